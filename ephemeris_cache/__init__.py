@@ -1,0 +1,1 @@
+"""Moon-centred Chebyshev tables of the Earth and the Sun."""

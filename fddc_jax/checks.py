@@ -1,0 +1,29 @@
+"""Argument checks that step aside when a value is being traced."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fddc_jax.errors import InputError
+from fddc_jax.propagation.backend import require_float64
+
+
+def is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def as_state(state: Any, name: str = "state") -> jax.Array:
+    """Six finite float64 numbers, or an error."""
+    require_float64()
+    remedy = "Give six finite numbers: x, y, z, vx, vy, vz."
+    try:
+        array = jnp.asarray(state, float) if is_traced(state) else np.asarray(state, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {state!r}. {remedy}") from None
+    if array.shape != (6,):
+        raise InputError(f"{name} has shape {array.shape}. {remedy}")
+    if not is_traced(array) and not np.isfinite(array).all():
+        raise InputError(f"{name} is {array.tolist()}. {remedy}")
+    return jnp.asarray(array)

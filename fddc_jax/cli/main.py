@@ -1,0 +1,37 @@
+"""The entry point: finds the subcommands, and turns bad input into exit status 2."""
+
+import argparse
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+import fddc_jax
+from fddc_jax.cli import commands
+from fddc_jax.errors import InputError
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="fddc", description=fddc_jax.__doc__)
+    parser.add_argument("--version", action="version", version=fddc_jax.__version__)
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{found.name}")
+        subparser = subparsers.add_parser(
+            found.name, help=command.__doc__, description=command.__doc__
+        )
+        command.add_arguments(subparser)
+        subparser.set_defaults(run=command.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    try:
+        return arguments.run(arguments)
+    except InputError as error:
+        print(f"fddc: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("fddc: interrupted", file=sys.stderr)
+        return 130

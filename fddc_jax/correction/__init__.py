@@ -1,0 +1,1 @@
+"""Modes, residuals and the solver loop."""

@@ -1,0 +1,1 @@
+"""Vector fields behind one small interface."""

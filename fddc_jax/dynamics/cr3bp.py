@@ -1,0 +1,31 @@
+"""The circular restricted three-body problem."""
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from fddc_jax.checks import is_traced
+from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.dynamics.model import Model
+from fddc_jax.errors import InputError
+
+
+class CR3BP(Model):
+    """Barycentric rotating frame, with the Earth at x = -mu and the Moon at x = 1 - mu."""
+
+    mu: jax.Array
+
+    def __init__(self, mu: ArrayLike | None = None, *, constants: Constants = EARTH_MOON):
+        self.constants = constants
+        self.mu = jnp.asarray(constants.mu if mu is None else mu, float)
+        if not is_traced(self.mu) and not (self.mu.ndim == 0 and 0 < self.mu <= 0.5):
+            raise InputError(f"mu is {mu}. Give one mass ratio above 0 and at most 0.5.")
+
+    def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:
+        x, y, z, vx, vy, vz = state
+        from_earth, from_moon = x + self.mu, x - (1 - self.mu)
+        off_axis = y * y + z * z
+        earth = (1 - self.mu) * (from_earth * from_earth + off_axis) ** -1.5
+        moon = self.mu * (from_moon * from_moon + off_axis) ** -1.5
+        ax = x + 2 * vy - earth * from_earth - moon * from_moon
+        return jnp.stack([vx, vy, vz, ax, y - 2 * vx - (earth + moon) * y, -(earth + moon) * z])

@@ -1,0 +1,1 @@
+"""First guesses: frozen orbits, periodic families and tori."""

@@ -1,0 +1,1 @@
+"""From any sampled signal to its peaks."""
