@@ -1,0 +1,96 @@
+"""Keplerian elements in the Earth orbit frame, to and from the states of any model."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fddc_jax.checks import is_traced
+from fddc_jax.constants import Constants
+from fddc_jax.dynamics.conversion import convert
+from fddc_jax.dynamics.model import Model
+from fddc_jax.elements import Elements, elements_to_state, state_to_elements
+from fddc_jax.errors import InputError
+from fddc_jax.propagation.backend import require_float64
+
+
+def from_elements(model: Model, elements: Elements, time: Any = 0.0) -> jax.Array:
+    """The state in the model's own frame. Elements of shape (...) give states of shape (..., 6)."""
+    elements = checked_elements(elements, model.mu, model.constants)
+    return convert(model, _states(elements, model.mu), "earth-orbit", "model", time)
+
+
+def to_elements(model: Model, states: Any, times: Any = 0.0) -> Elements:
+    """The elements of states of shape (..., 6) in the model's own frame, each of shape (...)."""
+    require_float64()
+    elements = _elements(convert(model, states, "model", "earth-orbit", times), model.mu)
+    if not is_traced(elements):
+        _refuse(
+            ~np.isfinite(elements).all(axis=0),
+            "The state{where} is not on an ellipse about the Moon, so it has no elements. "
+            "Give finite states below the Moon's escape speed.",
+        )
+    return elements
+
+
+def checked_elements(elements: Any, mu: Any, constants: Constants) -> Elements:
+    """The elements as float64 arrays of one shape. Those that are not traced are checked."""
+    require_float64()
+    try:
+        elements = Elements(*elements)
+        xp: Any = jnp if is_traced(elements) else np
+        elements = Elements(*xp.broadcast_arrays(*(xp.asarray(x, float) for x in elements)))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"elements is {elements!r}. Give Elements(a, e, i, raan, argp, mean_anomaly) "
+            "of numbers, or of arrays of one shape."
+        ) from None
+    if not is_traced(elements, mu):
+        _check_ellipse(elements, constants.moon_radius(float(mu)), constants.length_km)
+    return elements
+
+
+def _check_ellipse(elements: Elements, surface: float, length_km: float) -> None:
+    for name, value in elements._asdict().items():
+        _refuse(~np.isfinite(value), name + "{where} is {value}. Give a finite number.", value)
+    a, e, i = elements[:3]
+    _refuse((e < 0) | (e >= 1), "e{where} is {value:g}. Give at least 0 and less than 1.", e)
+    _refuse((i < 0) | (i > np.pi), "i{where} is {value:g}. Give radians, from 0 to pi.", i)
+    _refuse(
+        (a <= 0) | (a >= 1),
+        "a{where} is {value:g}. Give a fraction of the Earth-Moon distance, "
+        "such as 10000 * fddc.KM.",
+        a,
+    )
+    _refuse(
+        a * (1 - e) < surface,
+        "Perilune{where} is {value:.6g} km from the Moon's centre, under the surface at "
+        f"{surface * length_km:.6g} km. Raise a or lower e.",
+        a * (1 - e) * length_km,
+    )
+
+
+def _refuse(bad: Any, message: str, values: Any = None) -> None:
+    """Raise for the first bad entry, if there is one."""
+    if np.any(bad):
+        index = tuple(np.argwhere(bad)[0].tolist())
+        where = f" at index {', '.join(map(str, index))}" if index else ""
+        value = None if values is None else np.asarray(values)[index]
+        raise InputError(message.format(where=where, value=value))
+
+
+@jax.jit
+def _states(elements: Elements, gm: jax.Array) -> jax.Array:
+    def one(*values: jax.Array) -> jax.Array:
+        return elements_to_state(Elements(*values), gm)
+
+    return jnp.vectorize(one, signature="(),(),(),(),(),()->(6)")(*elements)
+
+
+@jax.jit
+def _elements(states: jax.Array, gm: jax.Array) -> Elements:
+    def one(state: jax.Array) -> tuple[jax.Array, ...]:
+        return tuple(state_to_elements(state, gm))
+
+    return Elements(*jnp.vectorize(one, signature="(6)->(),(),(),(),(),()")(states))
