@@ -1,0 +1,106 @@
+"""Chebyshev tables on uniform intervals: fitted, verified against SPICE, and cached."""
+
+import dataclasses
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ephemeris_cache import store
+from ephemeris_cache.errors import EphemerisError
+from ephemeris_cache.identity import KernelIdentity, identify
+from ephemeris_cache.kernel import EARTH, SUN, Kernel, KernelPath, Window, opened
+
+COEFFICIENTS = 13
+TOLERANCE_KM = np.repeat([1e-6, 1e-3], 3)  # the Earth, then the Sun
+MARGIN_S = 8 * 86400.0
+
+# DE440 holds the Moon as 13 coefficients on this grid, so the fit reproduces it to rounding.
+_RECORD_S = 4 * 86400.0
+_FIRST_RECORD_ET = -14200747200.0
+_MAX_HALVINGS = 8
+_NODES = chebyshev.chebpts1(COEFFICIENTS)
+_CHECKS = np.array([-1.0, -0.57, 0.12, 0.75, 1.0])  # near peaks of the interpolation error
+_CHECK_SHARE = 0.2  # of the tolerance, since the error is seen at a few points and axis by axis
+_INTERVALS_AT_ONCE = 128
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Table:
+    """Interval k starts at `start_et + k * interval_s`, and maps onto [-1, 1]."""
+
+    start_et: float
+    interval_s: float
+    coefficients: np.ndarray  # (intervals, 13, 6): Earth xyz, Sun xyz; Moon-centred J2000, km
+    kernel: KernelIdentity
+    coverage: Window  # where it holds: an end interval may reach past the kernel's edge
+
+
+def load_table(start_et: float, stop_et: float, kernel: KernelPath = None) -> Table:
+    """The table for these TDB seconds past J2000, with a margin where the kernel allows."""
+    with opened(kernel) as source:
+        window = source.window(start_et, stop_et)
+        start, records = _extent(start_et, stop_et, window)
+        identity = identify(source.path)
+        key = f"table {identity.sha256} {start} {records} {window}"
+        coefficients = store.fetch(key)
+        if coefficients is None:
+            coefficients = _build(source, start, records, window)
+            store.keep(key, coefficients)
+    length = records * _RECORD_S
+    coverage = (max(start, window[0]), min(start + length, window[1]))
+    return Table(start, length / len(coefficients), coefficients, identity, coverage)
+
+
+def _extent(start_et: float, stop_et: float, window: Window) -> tuple[float, int]:
+    """The count follows from the span alone, so that another epoch reuses compiled code."""
+    lowest, highest = ((et - _FIRST_RECORD_ET) / _RECORD_S for et in window)
+    first = math.floor((start_et - MARGIN_S - _FIRST_RECORD_ET) / _RECORD_S)
+    span = round(stop_et - start_et, 3)  # the subtraction's rounding depends on the epoch
+    count = math.ceil((span + 2 * MARGIN_S) / _RECORD_S) + 1
+    count = min(count, math.ceil(highest) - math.floor(lowest))
+    first = min(max(first, math.floor(lowest)), math.ceil(highest) - count)
+    return _FIRST_RECORD_ET + first * _RECORD_S, count
+
+
+def _build(source: Kernel, start: float, records: int, window: Window) -> np.ndarray:
+    for halvings in range(_MAX_HALVINGS + 1):
+        interval = _RECORD_S / 2**halvings
+        starts = start + interval * np.arange(records * 2**halvings)
+        pieces = []
+        for first in range(0, len(starts), _INTERVALS_AT_ONCE):
+            piece = _fit(source, starts[first : first + _INTERVALS_AT_ONCE], interval, window)
+            if piece is None:
+                break
+            pieces.append(piece)
+        else:
+            return np.concatenate(pieces)
+    raise EphemerisError(
+        f"The kernel {source.path} is too rough to fit to 1e-6 km (Earth) and 1e-3 km (Sun), even "
+        f"on intervals of {interval:g} s. Name a planetary kernel such as de440.bsp."
+    )
+
+
+def _fit(source: Kernel, starts: np.ndarray, interval: float, window: Window) -> np.ndarray | None:
+    """Coefficients for these intervals, or None if they miss the tolerance."""
+    low, high = np.clip([starts, starts + interval], *window)[..., None]
+    ets = np.clip(low + (high - low) * (np.r_[_NODES, _CHECKS] + 1) / 2, low, high)
+    states = source.states([EARTH, SUN], ets.ravel())
+    positions = np.hstack([state[:, :3] for state in states]).reshape(*ets.shape, 6)
+    # A time near 1e9 s is rounded by 1e-7 s, which moves the Earth by 1e-7 km. So the abscissae
+    # come from the rounded times. An interval wholly past the kernel's edge holds the edge's value.
+    abscissae = np.clip(2 * (ets - starts[:, None]) / interval - 1, -1, 1)
+    basis = chebyshev.chebvander(abscissae, COEFFICIENTS - 1)
+    if not np.isfinite(positions).all():
+        return None
+    coefficients = np.array(list(map(_solve, basis[:, :COEFFICIENTS], positions[:, :COEFFICIENTS])))
+    error = np.abs(basis @ coefficients - positions)
+    return coefficients if (error <= _CHECK_SHARE * TOLERANCE_KM).all() else None
+
+
+def _solve(basis: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Least squares, because a kernel's edge can leave a sliver on which the basis is singular."""
+    mean = positions.mean(axis=0)
+    coefficients = np.linalg.lstsq(basis, positions - mean, rcond=1e-15)[0]
+    coefficients[0] += mean
+    return coefficients
