@@ -15,7 +15,7 @@ _MAX_VARIABLES = 26003  # the capacity of SPICE's pool
 def loaded(*kernels: str | os.PathLike[str]) -> Iterator[None]:
     """Hold the lock with these SPK and text kernels on top, then put everything back."""
     with LOCK, contextlib.ExitStack() as stack:
-        stack.enter_context(spiceypy.found_check_on())
+        stack.enter_context(spiceypy.found_check())
         for path in map(os.fspath, kernels):
             is_binary = spiceypy.getfat(path)[0] == "DAF"
             stack.enter_context(_spk_on_top(path) if is_binary else _text_on_top(path))
@@ -24,15 +24,21 @@ def loaded(*kernels: str | os.PathLike[str]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _spk_on_top(path: str) -> Iterator[None]:
-    already_open = set(spiceypy.dafhof())
+    already_open = _handle(path) == _handle(path)  # a closed file gets a new handle
     handle = spiceypy.spklef(path)
     try:
         yield
     finally:
-        if handle in already_open:
+        if already_open:
             _restore_priorities()
         else:
             spiceypy.spkuef(handle)
+
+
+def _handle(path: str) -> int:
+    handle = spiceypy.dafopr(path)
+    spiceypy.dafcls(handle)
+    return handle
 
 
 def _restore_priorities() -> None:
