@@ -1,0 +1,119 @@
+"""From a sampled signal to its sinusoids, one after another. Frequencies are in bins."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from fddc_jax.spectrum import naff, search, transform
+from fddc_jax.spectrum.conditions import INVISIBLE, Rules, as_function_of_signal, empty_slots
+
+METHODS = ("naff", "collocation")
+
+# Of the signal's largest excursion. Anything smaller is the arithmetic's own rounding.
+ROUNDING = 16 * 2.0**-52
+
+
+class Components(NamedTuple):
+    """Sinusoids in the order of extraction. Slots not found hold zeros."""
+
+    frequency: Array  # (capacity,), in bins
+    phasor: Array  # (capacity, 2): A cos(theta) and A sin(theta), at the first sample
+    mean: Array
+    found: Array
+
+
+class Fit(NamedTuple):
+    """The components, with what it takes to judge them."""
+
+    components: Components
+    unknowns: Array
+    rules: Rules
+    table: Array
+    leftover: Array  # the residual's transform at the bins
+
+
+def extract(signal: Array, capacity: int, method: str, floor: Array | None = None) -> Components:
+    """Up to `capacity` peaks, largest first, among the bins whose amplitude exceeds `floor`."""
+    return fit(signal, capacity, method, floor).components
+
+
+@jax.jit(static_argnums=(1, 2))
+def fit(signal: Array, capacity: int, method: str, floor: Array | None = None) -> Fit:
+    if method not in METHODS:
+        raise ValueError(f"method is {method!r}, not one of {METHODS}.")
+    mean, varying = transform.split_mean(signal)
+    table = transform.tabulate(varying)
+    least = ROUNDING * jnp.max(jnp.abs(varying))
+    floor = least if floor is None else jnp.maximum(floor, least)
+    # Each signal of a batch stops after its own last peak, and its loop stays one kernel.
+    find = jax.custom_batching.sequential_vmap(partial(_find_peaks, capacity, method))
+    unknowns, rules, leftover = find(*jax.lax.stop_gradient((varying, table, floor)))
+
+    unknowns = as_function_of_signal(method, table, unknowns, rules)
+    frequency = unknowns[:, 0]
+    mean -= jnp.sum(unknowns[:, 1] * transform.leakage(frequency, signal.size))
+    components = Components(
+        frequency, transform.turn(unknowns[:, 1:], -frequency), mean, rules.found
+    )
+    return Fit(components, unknowns, rules, table, leftover)
+
+
+class _Progress(NamedTuple):
+    count: Array
+    next_bin: Array
+    unknowns: Array
+    rules: Rules
+    spectrum: Array
+
+
+def _find_peaks(
+    capacity: int, method: str, signal: Array, table: Array, floor: Array
+) -> tuple[Array, Rules, Array]:
+    def add_peak(state: _Progress) -> _Progress:
+        slot, start = state.count, state.next_bin.astype(float)
+        peak, rule = naff.refine(table, state.unknowns, state.rules.found, start)
+        unknowns, rules = jax.tree.map(
+            lambda slots, new: jax.lax.dynamic_update_index_in_dim(slots, new, slot, 0),
+            (state.unknowns, state.rules),
+            (peak, rule),
+        )
+        spectrum = search.subtract(state.spectrum, peak, signal.size)
+        return _Progress(slot + 1, search.tallest(spectrum, floor), unknowns, rules, spectrum)
+
+    def more(state: _Progress) -> Array:
+        return (state.count < capacity) & (state.next_bin > 0)
+
+    spectrum = transform.at_bins(signal)
+    first = _Progress(
+        jnp.array(0), search.tallest(spectrum, floor), *empty_slots(capacity), spectrum
+    )
+    last = jax.lax.while_loop(more, add_peak, first)
+    return last.unknowns, last.rules, last.spectrum
+
+
+@jax.jit
+def residual_phasor(
+    signal: Array, components: Components, subtract: Array, frequency: Array
+) -> Array:
+    """L-NAFF's phasor at a held frequency, once the mean and the marked components are gone."""
+    frequency = jnp.asarray(frequency, float)
+    response = partial(transform.response, frequency, samples=signal.size, keep_mean=True)
+    mean, varying = transform.split_mean(signal)
+    phasors = transform.turn(components.phasor, components.frequency).T * subtract
+    value = (
+        transform.interpolate(transform.tabulate(varying), frequency)
+        - (components.mean - mean) * response(jnp.zeros(()))
+        - jnp.sum(phasors * response(components.frequency), axis=1)
+    )
+    shape = response(frequency)
+    visible = shape > INVISIBLE
+    return transform.turn(visible * value / jnp.where(visible, shape, 1), -frequency)
+
+
+@jax.jit
+def amplitude_spectrum(signal: Array) -> Array:
+    """The windowed amplitude at each of the N // 2 + 1 bins, without the mean."""
+    return jnp.hypot(*transform.at_bins(transform.split_mean(signal)[1]))
