@@ -1,13 +1,13 @@
 """From a sampled signal to its sinusoids, one after another. Frequencies are in bins."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from fddc_jax.spectrum import naff, search, transform
+from fddc_jax.spectrum import collocation, naff, search, transform
 from fddc_jax.spectrum.conditions import INVISIBLE, Rules, as_function_of_signal, empty_slots
 
 METHODS = ("naff", "collocation")
@@ -46,8 +46,7 @@ def fit(signal: Array, capacity: int, method: str, floor: Array | None = None) -
         raise ValueError(f"method is {method!r}, not one of {METHODS}.")
     mean, varying = transform.split_mean(signal)
     table = transform.tabulate(varying)
-    least = ROUNDING * jnp.max(jnp.abs(varying))
-    floor = least if floor is None else jnp.maximum(floor, least)
+    floor = jnp.zeros(()) if floor is None else floor
     # Each signal of a batch stops after its own last peak, and its loop stays one kernel.
     find = jax.custom_batching.sequential_vmap(partial(_find_peaks, capacity, method))
     unknowns, rules, leftover = find(*jax.lax.stop_gradient((varying, table, floor)))
@@ -62,7 +61,7 @@ def fit(signal: Array, capacity: int, method: str, floor: Array | None = None) -
 
 
 class _Progress(NamedTuple):
-    count: Array
+    filled: Array
     next_bin: Array
     unknowns: Array
     rules: Rules
@@ -72,26 +71,47 @@ class _Progress(NamedTuple):
 def _find_peaks(
     capacity: int, method: str, signal: Array, table: Array, floor: Array
 ) -> tuple[Array, Rules, Array]:
+    noise = ROUNDING * jnp.max(jnp.abs(signal))
+    floor = jnp.maximum(floor, noise)
+
     def add_peak(state: _Progress) -> _Progress:
-        slot, start = state.count, state.next_bin.astype(float)
+        start = state.next_bin.astype(float)
         peak, rule = naff.refine(table, state.unknowns, state.rules.found, start)
-        unknowns, rules = jax.tree.map(
-            lambda slots, new: jax.lax.dynamic_update_index_in_dim(slots, new, slot, 0),
-            (state.unknowns, state.rules),
-            (peak, rule),
-        )
-        spectrum = search.subtract(state.spectrum, peak, signal.size)
-        return _Progress(slot + 1, search.tallest(spectrum, floor), unknowns, rules, spectrum)
+        if method == "collocation":
+            unknowns, rules, spectrum = _collocate(state, peak, rule, table, noise)
+        else:
+            unknowns, rules = _insert((state.unknowns, state.rules), (peak, rule), state.filled)
+            spectrum = search.subtract(state.spectrum, peak, signal.size)
+        next_bin = search.tallest(spectrum, floor)
+        return _Progress(state.filled + 1, next_bin, unknowns, rules, spectrum)
 
     def more(state: _Progress) -> Array:
-        return (state.count < capacity) & (state.next_bin > 0)
+        return (state.filled < capacity) & (state.next_bin > 0)
 
     spectrum = transform.at_bins(signal)
-    first = _Progress(
-        jnp.array(0), search.tallest(spectrum, floor), *empty_slots(capacity), spectrum
-    )
+    first_bin = search.tallest(spectrum, floor)
+    first = _Progress(jnp.array(0), first_bin, *empty_slots(capacity), spectrum)
     last = jax.lax.while_loop(more, add_peak, first)
     return last.unknowns, last.rules, last.spectrum
+
+
+def _insert(slots: Any, new: Any, slot: Array) -> Any:
+    return jax.tree.map(
+        partial(jax.lax.dynamic_update_index_in_dim, index=slot, axis=0), slots, new
+    )
+
+
+def _collocate(
+    state: _Progress, peak: Array, rule: Rules, table: Array, noise: Array
+) -> tuple[Array, Rules, Array]:
+    """Refine the new peak with the earlier ones. If that has no solution, it stays L-NAFF's."""
+    samples = table.size - 1
+    rule = collocation.choose_rule(state.spectrum, peak, rule, state.rules, samples)
+    start, rules = _insert((state.unknowns, state.rules), (peak, rule), state.filled)
+    refined, solved = collocation.refine_together(table, start, rules, noise)
+    unknowns = jnp.where(solved, refined, start)
+    rules = rules._replace(collocated=jnp.where(solved, rules.collocated, state.rules.collocated))
+    return unknowns, rules, search.exchange(state.spectrum, state.unknowns, unknowns, samples)
 
 
 @jax.jit

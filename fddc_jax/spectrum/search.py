@@ -18,6 +18,15 @@ def subtract(spectrum: Array, peak: Array, samples: int) -> Array:
     return jax.lax.dynamic_update_slice_in_dim(spectrum, nearby - peak[1:, None] * shape, first, 1)
 
 
+def exchange(spectrum: Array, old: Array, new: Array, samples: int) -> Array:
+    """Put back the old rows of unknowns and take out the new, wherever they differ."""
+    changed = jnp.tile(jnp.any(old != new, axis=1), 2)
+    rows = jnp.concatenate([old * jnp.array([1, -1, -1]), new])[jnp.argsort(~changed)]
+    return jax.lax.fori_loop(
+        0, jnp.sum(changed), lambda k, rest: subtract(rest, rows[k], samples), spectrum
+    )
+
+
 def tallest(spectrum: Array, floor: Array) -> Array:
     """The bin of the largest local maximum above the floor, or 0 if there is none."""
     power = spectrum[0] ** 2 + spectrum[1] ** 2
