@@ -40,7 +40,9 @@ def test_elements_agree_with_spice_both_ways():
 def test_coasting_agrees_with_spice():
     rows = random_rows(2)
     states = jax.jit(jax.vmap(lambda state: coast(state, GM, -0.7)))(to_states(rows))
-    np.testing.assert_allclose(states, [conics(row, -0.7) for row in rows], rtol=0, atol=1e-9)
+    # Compared as elements: at a low perilune, rounding in the period alone moves the velocity.
+    expected = to_rows(np.array([conics(row, -0.7) for row in rows]))
+    np.testing.assert_allclose(to_rows(states), expected, rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(

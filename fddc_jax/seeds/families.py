@@ -1,0 +1,107 @@
+"""Where each family of periodic orbits begins, and where it ends."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fddc_jax.constants import Constants
+from fddc_jax.seeds.arcs import distances, time_scale
+from fddc_jax.seeds.continuation import LostFamily, Member, follow, heading, locate, settle
+
+_EARTH_RADIUS_KM = 6378.137  # WGS 84, equatorial
+
+_Limits = dict[str, Callable[[Member], float]]  # each is positive inside the family
+
+
+class Family(NamedTuple):
+    members: tuple[Member, ...]  # the period is monotonic between neighbours
+    beginning: str
+    ending: str
+
+
+@functools.lru_cache(maxsize=64)
+def trace_family(shape: str, point: str, mu: float, constants: Constants) -> Family:
+    """Follow "dro", or "lyapunov" or northern "halo" at point "l1" or "l2", from end to end."""
+    limits = _surfaces(mu, constants)
+    if shape == "dro":
+        first, beginning = _lowest_dro(mu, constants.moon_radius(mu)), "at the Moon's surface"
+    elif shape == "lyapunov":
+        first, beginning = _libration_point(mu, point), f"at {point.upper()}"
+    else:
+        first, beginning = _first_halo(mu, point), "where it leaves the Lyapunov family"
+        limits["where it returns to the plane"] = lambda member: member.state[2] - 1e-3 * mu**0.5
+    members = [first]
+    for member in follow(first):
+        for ending, limit in limits.items():
+            if limit(member) < 0 < limit(members[-1]):
+                last = locate(members[-1], member, limit)
+                return Family((*members, *_with_fold(members[-1], last)), beginning, ending)
+        members.extend(_with_fold(members[-1], member))
+    return Family(tuple(members), beginning, "where it could be followed no further")
+
+
+def members_with_period(family: Family, period: float) -> list[Member]:
+    return [
+        locate(before, after, lambda member: member.period - period)
+        for before, after in itertools.pairwise(family.members)
+        if period != before.period and (before.period - period) * (after.period - period) <= 0
+    ]
+
+
+def _with_fold(before: Member, after: Member) -> Iterator[Member]:
+    """The next member, preceded by the one at which the period turns back, if it does."""
+    if before.period_slope * after.period_slope < 0:
+        yield locate(before, after, lambda member: member.period_slope)
+    yield after
+
+
+def _surfaces(mu: float, constants: Constants) -> _Limits:
+    def height(body: int, radius: float, member: Member) -> float:
+        return min(distances(mu, end)[body] for end in (member.state, member.opposite)) - radius
+
+    earth_radius = max(_EARTH_RADIUS_KM, constants.moon_radius_km) / constants.length_km
+    return {
+        "at the Earth's surface": functools.partial(height, 0, earth_radius),
+        "at the Moon's surface": functools.partial(height, 1, constants.moon_radius(mu)),
+    }
+
+
+def _lowest_dro(mu: float, radius: float) -> Member:
+    """Close to the Moon, a DRO is a two-body circle."""
+    speed = np.sqrt(mu / radius) + radius
+    state = np.array([1 - mu - radius, 0, 0, 0, speed, 0])
+    half = np.pi * radius / speed / time_scale(mu, state)
+    return settle(mu, np.array([state[0], 0, speed, half]), np.array([-1.0, 0, 0, 0]))
+
+
+def _libration_point(mu: float, point: str) -> Member:
+    """The Lyapunov orbit of zero size, from the motion linearised about the point."""
+    side = -1 if point == "l1" else 1  # orbits start on the side away from the Moon
+
+    def pull(offset: float) -> float:
+        return 1 - mu + offset - (1 - mu) / (1 + offset) ** 2 - side * mu / offset**2
+
+    hill = side * (mu / 3) ** (1 / 3)
+    offset = brentq(pull, 0.5 * hill, 1.5 * hill, xtol=1e-16)
+    state = np.array([1 - mu + offset, 0, 0, 0, 0, 0])
+    tide = (1 - mu) / (1 + offset) ** 3 + mu / abs(offset) ** 3
+    frequency = np.sqrt((2 - tide + np.sqrt(9 * tide**2 - 8 * tide)) / 2)
+    half = np.pi / frequency
+    unknowns = np.array([state[0], 0, 0, half / time_scale(mu, state)])
+    direction = side * np.array([1, 0, -(frequency**2 + 1 + 2 * tide) / 2, 0])
+    lift = -np.sqrt(tide) * np.sin(np.sqrt(tide) * half)
+    return Member(mu, unknowns, heading(mu, unknowns, direction), 2 * half, 0.0, state, lift)
+
+
+def _first_halo(mu: float, point: str) -> Member:
+    start = _libration_point(mu, point)
+    for before, after in itertools.pairwise(itertools.chain([start], follow(start))):
+        if before.lift * after.lift <= 0:
+            flat = locate(before, after, lambda member: member.lift)
+            upward = heading(mu, flat.unknowns, np.array([0.0, 1, 0, 0]))
+            return flat._replace(tangent=upward, period_slope=0.0)
+    raise LostFamily

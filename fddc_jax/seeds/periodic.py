@@ -1,0 +1,180 @@
+"""Periodic orbits of the CR3BP, by family and period."""
+
+import dataclasses
+import html
+import warnings
+from typing import Any
+
+import numpy as np
+
+from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.propagation.backend import require_float64
+from fddc_jax.seeds import request, stability
+from fddc_jax.seeds.arcs import distances, fly, fly_many, time_scale
+from fddc_jax.seeds.continuation import LostFamily, Member
+from fddc_jax.seeds.families import Family, members_with_period, trace_family
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PeriodicOrbit:
+    """One orbit in the rotating frame. Everything is nondimensional or in radians."""
+
+    family: str
+    mu: float
+    state: np.ndarray  # where it crosses y = 0: at apolune, or for a DRO on the Earth's side
+    period: float
+    jacobi: float
+    monodromy: np.ndarray
+    eigenvalues: np.ndarray  # the pair at one, then the other pairs, the less stable first
+    rotation_numbers: np.ndarray  # in (0, pi), one for each centre mode
+    constants: Constants = EARTH_MOON
+
+    @property
+    def stability_index(self) -> float:
+        """(|l| + 1 / |l|) / 2 for the largest eigenvalue l: one if the orbit is stable."""
+        largest = float(np.abs(self.eigenvalues).max())
+        return (largest + 1 / largest) / 2
+
+    @property
+    def centre_frequencies(self) -> np.ndarray:
+        """The frequency of each centre mode's own peak: the value for its `near`."""
+        return self.rotation_numbers / self.period
+
+    def states(self, times: Any) -> np.ndarray:
+        """Rotating-frame states of shape (..., 6), at times of shape (...) however far apart."""
+        _, rests = request.split_times(times, self.period)
+        starts = np.broadcast_to(self.state, (rests.size, 6))
+        return fly_many(self.mu, starts, rests.ravel()).reshape(*rests.shape, 6)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<20}{text}" for name, text in self._rows().items())
+
+    def _repr_html_(self) -> str:
+        rows = (f"<tr><th>{k}</th><td>{html.escape(v)}</td></tr>" for k, v in self._rows().items())
+        return f"<table>{''.join(rows)}</table>"
+
+    def _rows(self) -> dict[str, str]:
+        def listed(values: np.ndarray) -> str:
+            return ", ".join(f"{z if z.imag else z.real:.8g}" for z in values) or "none"
+
+        days = f" ({self.period / self.constants.day:.6g} days)"
+        return {
+            "family": self.family,
+            "mass ratio": repr(self.mu),
+            "state": str(self.state.tolist()),
+            "period": repr(self.period) + (days if _suits(self.constants, self.mu) else ""),
+            "Jacobi constant": repr(self.jacobi),
+            "stability index": f"{self.stability_index:.8g}",
+            "eigenvalues": listed(self.eigenvalues),
+            "rotation numbers": listed(self.rotation_numbers),
+            "centre frequencies": listed(self.centre_frequencies),
+        }
+
+
+def periodic_orbit(
+    family: str,
+    *,
+    period: float | None = None,
+    resonance: str | None = None,
+    mu: float | None = None,
+    branch: int | None = None,
+    constants: Constants = EARTH_MOON,
+) -> PeriodicOrbit:
+    """The orbit of a family that has a period, or a resonance: "9:2" is nine revolutions in two
+    synodic months.
+
+    The families are "dro", "lyapunov-l1", "lyapunov-l2", "halo-l1-north", "halo-l1-south",
+    "halo-l2-north" and "halo-l2-south". Where the period occurs more than once, `branch` chooses,
+    counting from 1 at the family's beginning.
+    """
+    require_float64()
+    if not isinstance(family, str) or family not in request.FAMILIES:
+        raise InputError(f"Unknown family {family!r}. Choose from {', '.join(request.FAMILIES)}.")
+    period = request.requested_period(period, resonance, constants)
+    mu = constants.mu if mu is None else request.number(mu, "mu", positive=True)
+    if mu > 0.5:
+        raise InputError(f"mu is {mu}. Give the smaller body's share of the mass, at most 0.5.")
+    if resonance is not None:
+        warn_of_units(constants, mu)
+    shape, point, side = [*family.split("-"), "", ""][:3]
+    try:
+        traced = trace_family(shape, point, mu, constants)
+        found = members_with_period(traced, period)
+    except (LostFamily, np.linalg.LinAlgError):
+        raise InputError(
+            f"The {family} family was lost to rounding on the way to period {period:.12g} at "
+            f"mu = {mu:g}. Try a period further from the family's ends, or a larger mu."
+        ) from None
+    if not found:
+        raise InputError(_range_message(family, traced, period, constants))
+    mirror = np.array([1, 1, -1, 1, 1, -1]) if side == "south" else np.ones(6)
+    return _describe(family, _choose(family, found, branch, mirror), mirror, period, constants)
+
+
+def warn_of_units(constants: Constants, mu: float) -> None:
+    """Days and months mean something only in the system that the constants describe."""
+    if not _suits(constants, mu):
+        warnings.warn(
+            f"The period was converted with the unit of time of mu = {constants.mu:.6g}, "
+            f"not of mu = {mu:.6g}. For another system, give a nondimensional period.",
+            DesignWarning,
+            stacklevel=3,
+        )
+
+
+def _suits(constants: Constants, mu: float) -> bool:
+    return abs(mu / constants.mu - 1) < 0.01
+
+
+def _choose(family: str, found: list[Member], branch: Any, mirror: np.ndarray) -> Member:
+    if branch is None and len(found) == 1:
+        return found[0]
+    if request.is_choice(branch, len(found)):
+        return found[branch - 1]
+    count = {1: "once", 2: "twice"}.get(len(found), f"{len(found)} times")
+    lines = [
+        ("" if branch is None else f"There is no branch {branch!r}. ")
+        + f"Period {found[0].period:.9g} occurs {count} in the {family} family. "
+        + "Choose with branch (--branch in the command):"
+    ]
+    for number, member in enumerate(found, 1):
+        x, _, z, _, vy, _ = mirror * member.state + 0.0
+        lines.append(
+            f"  branch {number}: x = {x:.6f}, z = {z:.6f}, vy = {vy:.6f}, "
+            f"Jacobi constant {_jacobi(member.mu, member.state):.6f}"
+        )
+    raise InputError("\n".join(lines))
+
+
+def _range_message(family: str, traced: Family, period: float, constants: Constants) -> str:
+    periods = [member.period for member in traced.members]
+    low, high = min(periods), max(periods)
+    days = f" ({low / constants.day:.5g} to {high / constants.day:.5g} days)"
+    return (
+        f"No {family} orbit has period {period:.9g}. Give a period between {low:.9g} and "
+        f"{high:.9g}{days if _suits(constants, traced.members[0].mu) else ''}. The family begins "
+        f"{traced.beginning} (period {periods[0]:.6g}) and ends {traced.ending} "
+        f"(period {periods[-1]:.6g})."
+    )
+
+
+def _describe(
+    family: str, member: Member, mirror: np.ndarray, period: float, constants: Constants
+) -> PeriodicOrbit:
+    mu, state = member.mu, mirror * member.state + 0.0  # adding zero clears the sign of -0.0
+    monodromy = fly(mu, state, period).jacobian[:6, :6]
+    # Eigenvalues are the same all round the orbit, and best conditioned away from both bodies.
+    calmest = max(member.state, member.opposite, key=lambda end: time_scale(mu, end))
+    eigenvalues = stability.multipliers(mu, calmest, period)
+    angles = stability.rotation_numbers(monodromy, eigenvalues)
+    jacobi = _jacobi(mu, state)
+    return PeriodicOrbit(
+        family, mu, state, period, jacobi, monodromy, eigenvalues, angles, constants
+    )
+
+
+def _jacobi(mu: float, state: np.ndarray) -> float:
+    earth, moon = distances(mu, state)
+    potential = state[:2] @ state[:2] / 2 + (1 - mu) / earth + mu / moon
+    return float(2 * potential - state[3:] @ state[3:])

@@ -1,0 +1,68 @@
+"""Checks of what a user asks of a first guess. Importing this module does not load JAX."""
+
+import math
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+
+from fddc_jax.constants import SYNODIC_MONTH_DAYS, Constants
+from fddc_jax.errors import InputError
+
+FAMILIES = (
+    "dro",
+    "lyapunov-l1",
+    "lyapunov-l2",
+    "halo-l1-north",
+    "halo-l1-south",
+    "halo-l2-north",
+    "halo-l2-south",
+)
+
+
+def requested_period(period: Any, resonance: Any, constants: Constants) -> float:
+    """The period, given as itself or as "revolutions:synodic months"."""
+    if (period is None) == (resonance is None):
+        raise InputError('Give exactly one of period and resonance, such as resonance "9:2".')
+    if resonance is None:
+        return number(period, "period", positive=True)
+    found = re.fullmatch(r"\s*([1-9]\d{0,8})\s*:\s*([1-9]\d{0,8})\s*", str(resonance))
+    if not found:
+        raise InputError(
+            f"resonance is {resonance!r}. Give revolutions and synodic months as two positive "
+            'whole numbers, such as "9:2".'
+        )
+    return int(found[2]) / int(found[1]) * SYNODIC_MONTH_DAYS * constants.day
+
+
+def number(value: Any, name: str, positive: bool = False) -> float:
+    try:
+        result = math.nan if isinstance(value, str | bool) or np.ndim(value) else float(value)
+    except (TypeError, ValueError):
+        result = math.nan
+    if not math.isfinite(result) or (positive and result <= 0):
+        kind = "positive, finite" if positive else "finite"
+        raise InputError(f"{name} is {value!r}. Give one {kind} number.")
+    return result
+
+
+def is_choice(value: Any, count: int) -> bool:
+    """Whether this is a whole number from 1 to `count`."""
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return whole and 1 <= value <= count
+
+
+def split_times(times: Any, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each time as the nearest whole revolution, and the rest.
+
+    No arc is then longer than half a period, so an unstable orbit has no time to stray.
+    """
+    try:
+        times = np.asarray(times, float)
+    except (TypeError, ValueError):
+        times = np.array(np.nan)
+    if not np.isfinite(times).all():
+        raise InputError("times holds something other than finite numbers. Give only those.")
+    revolutions = np.round(times / period)
+    return revolutions, times - revolutions * period
