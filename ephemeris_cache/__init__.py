@@ -2,7 +2,7 @@
 
 from ephemeris_cache.errors import EphemerisError
 from ephemeris_cache.identity import KernelIdentity
-from ephemeris_cache.kernel import body_states, check_coverage
+from ephemeris_cache.kernel import body_states, check_coverage, coverage
 from ephemeris_cache.store import cache_dir
 from ephemeris_cache.table import Table, load_table
 
@@ -13,5 +13,6 @@ __all__ = [
     "body_states",
     "cache_dir",
     "check_coverage",
+    "coverage",
     "load_table",
 ]

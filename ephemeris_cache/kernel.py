@@ -46,16 +46,21 @@ class Kernel:
         if any(8 * segment.last_word > path.stat().st_size for segment in self._segments):
             raise EphemerisError(f"The kernel {path} is cut short. Download or copy it again.")
 
-    def window(self, start_et: float, stop_et: float) -> Window:
-        """The unbroken stretch of the Sun, Earth and Moon that holds these times."""
-        if not (math.isfinite(start_et) and math.isfinite(stop_et) and start_et <= stop_et):
-            raise EphemerisError(f"The times are {start_et} to {stop_et}. Give two, in order.")
+    def coverage(self) -> list[Window]:
+        """When the Sun, the Earth and the Moon are all there."""
         windows = _overlap(self._linked(EARTH), self._linked(SUN))
         if not windows:
             raise EphemerisError(
                 f"The kernel {self.path} does not hold the Sun, the Earth and the Moon together. "
                 + _REMEDY
             )
+        return windows
+
+    def window(self, start_et: float, stop_et: float) -> Window:
+        """The unbroken stretch of the Sun, Earth and Moon that holds these times."""
+        if not (math.isfinite(start_et) and math.isfinite(stop_et) and start_et <= stop_et):
+            raise EphemerisError(f"The times are {start_et} to {stop_et}. Give two, in order.")
+        windows = self.coverage()
         for window in windows:
             if window[0] <= start_et and stop_et <= window[1]:
                 return window
@@ -157,6 +162,12 @@ def opened(kernel: KernelPath = None) -> Iterator[Kernel]:
                 f"SPICE cannot read the kernel {path}: {cause}. If it is damaged or cut short, "
                 f"download it again. {_REMEDY}"
             ) from None
+
+
+def coverage(kernel: KernelPath = None) -> list[Window]:
+    """The stretches, in TDB seconds past J2000, for which tables can be built."""
+    with opened(kernel) as source:
+        return source.coverage()
 
 
 def check_coverage(start_et: float, stop_et: float, kernel: KernelPath = None) -> Window:

@@ -1,0 +1,116 @@
+"""Correct the orbits of a problem file until their modes meet the targets."""
+
+import argparse
+import contextlib
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fddc_jax.errors import DesignWarning, InputError
+
+if TYPE_CHECKING:
+    from fddc_jax.io.problem_data import Problem
+    from fddc_jax.io.solution import Solution
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("problem", metavar="PROBLEM", help="a TOML problem file; `fddc example` has some")
+    add("--out", type=Path, metavar="DIR", help="save the result and its pictures in this folder")
+    add("--json", action="store_true", help="print the result as JSON instead of tables")
+    add("--no-plots", action="store_true", help="save no pictures")
+    add("--restart", action="store_true", help="start afresh instead of resuming a run in DIR")
+    add("--quiet", action="store_true", help="show no progress")
+    parser.epilog = "Exit status: 0 converged, 1 not converged, 2 bad input."
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from fddc_jax.cli.report import format_report
+    from fddc_jax.io.problem import load_problem
+
+    with _plain_warnings() as told:
+        problem = load_problem(arguments.problem)
+        out = arguments.out and _writable(arguments.out.expanduser())
+        solution = _solve(problem, out, arguments)
+        _print(solution.to_json() if arguments.json else format_report(solution))
+        if arguments.json:
+            _tell_remarks(solution, told)
+        if out and not arguments.no_plots:
+            _save_plots(solution, out)
+    if out and not arguments.quiet:
+        _tell(f"Saved in {out}")
+    return 0 if solution.status == "converged" else 1
+
+
+def _writable(directory: Path) -> Path:
+    from fddc_jax.io.atomic import require_writable
+    from fddc_jax.io.solution import FILE_NAME
+
+    require_writable(directory)
+    if (directory / FILE_NAME).is_dir():
+        raise InputError(f"{directory / FILE_NAME} is a folder. Move it, or choose another --out.")
+    return directory
+
+
+def _solve(problem: "Problem", out: Path | None, arguments: argparse.Namespace) -> "Solution":
+    from ephemeris_cache import EphemerisError
+    from fddc_jax.propagation.backend import use_persistent_cache
+
+    use_persistent_cache()  # before any import can compile
+    from fddc_jax.mission.solve import solve
+
+    progress = None if arguments.quiet else _tell
+    try:
+        return solve(problem, out=out, progress=progress, resume=not arguments.restart)
+    except EphemerisError as error:
+        raise InputError(f"model.kernel: {error}") from None
+
+
+def _save_plots(solution: "Solution", directory: Path) -> None:
+    """The result is saved by now, so a picture that cannot be must not change the exit status."""
+    from fddc_jax.plots.gallery import save_plots
+
+    try:
+        save_plots(solution, directory)
+    except (InputError, OSError) as error:
+        _tell(f"warning: the pictures were not saved: {error}")
+
+
+def _tell_remarks(solution: "Solution", told: set[str]) -> None:
+    from fddc_jax.io.solution_tables import remarks
+
+    for satellite in solution.satellites:
+        for remark in remarks(satellite):
+            if remark not in told:
+                _tell(f"{satellite.name}: {remark}")
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[set[str]]:
+    """Show each DesignWarning once, as one line. Yields the lines shown so far."""
+    told: set[str] = set()
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        line = f"warning: {' '.join(str(message).split())}"
+        if not issubclass(category, DesignWarning):
+            show_others(message, category, *place, **more)
+        elif line not in told:
+            told.add(line)
+            _tell(line)
+
+    with warnings.catch_warnings(action="always", category=DesignWarning):
+        warnings.showwarning = show
+        yield told
+
+
+def _print(text: str) -> None:
+    """A name that the terminal's encoding lacks must not cost the user the report."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _tell(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)

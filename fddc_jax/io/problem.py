@@ -1,0 +1,74 @@
+"""Problem files, refused before any work starts if they, or the files that they name, are bad."""
+
+import functools
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import ephemeris_cache
+from fddc_jax.errors import InputError
+from fddc_jax.io.problem_data import Problem, ResultGuess, StateGuess, TrajectoryGuess
+from fddc_jax.io.problem_guess import check_position
+from fddc_jax.io.problem_reader import read_problem
+from fddc_jax.io.problem_satellites import naming
+from fddc_jax.io.solution import Solution, load_solution
+from fddc_jax.io.text import read_text
+
+MAX_BYTES = 2**24
+
+
+def load_problem(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem file. The paths in it start from its own folder."""
+    text = read_text(path, MAX_BYTES)
+    file = Path(path).expanduser()
+    try:
+        # A pipe has no folder of its own.
+        return parse_problem(text, file.parent if file.is_file() else ".")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_problem(text: str, base_directory: str | os.PathLike[str] = ".") -> Problem:
+    """Read a problem from TOML text. The paths in it start from `base_directory`."""
+    problem = read_problem(text, Path(base_directory).absolute())
+    distance = _distance_at_epoch(problem)
+    load = functools.cache(load_solution)
+    for satellite in problem.satellites:
+        with naming(satellite.name if len(problem.satellites) > 1 else None):
+            match guess := satellite.guess:
+                case StateGuess(frame="rotating"):
+                    check_position(guess, problem.model.mu, problem.constants, distance)
+                case ResultGuess():
+                    _check_result(guess, load)
+                case TrajectoryGuess() if not os.path.isfile(guess.path):
+                    raise InputError(f"guess.trajectory: {guess.path} is no file. Check the path.")
+    return problem
+
+
+def _distance_at_epoch(problem: Problem) -> float:
+    """From the Earth to the Moon, once the kernel is known to cover the span."""
+    epoch, kernel = problem.model.epoch_et, problem.model.kernel
+    if epoch is None:
+        return 1.0
+    stop = epoch + problem.span * problem.constants.time_s
+    keys = "model.kernel"
+    try:
+        ephemeris_cache.coverage(kernel)
+        keys = "model.epoch and sampling.span"
+        ephemeris_cache.check_coverage(epoch, stop, kernel)
+        earth = ephemeris_cache.body_states("earth", [epoch], kernel)[0]
+    except ephemeris_cache.EphemerisError as error:
+        raise InputError(f"{keys}: {error}") from None
+    return math.hypot(*earth[:3]) / problem.constants.length_km
+
+
+def _check_result(guess: ResultGuess, load: Callable[[Path], Solution]) -> None:
+    key = "guess.result"
+    try:
+        solution = load(guess.path)
+        key = "guess.satellite"
+        if guess.satellite is not None:
+            solution.satellite(guess.satellite)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

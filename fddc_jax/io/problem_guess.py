@@ -1,0 +1,212 @@
+"""The [guess] of a problem file, and a satellite's changes to it."""
+
+import math
+import re
+from typing import Any
+
+from fddc_jax.constants import SYNODIC_MONTH_DAYS, Constants
+from fddc_jax.errors import InputError
+from fddc_jax.io import problem_fields as fields
+from fddc_jax.io.problem_data import (
+    ElementsGuess,
+    FamilyGuess,
+    Guess,
+    ModelSpec,
+    ResultGuess,
+    StateGuess,
+    TrajectoryGuess,
+)
+from fddc_jax.io.problem_fields import Field, require
+
+FAMILIES = (
+    "dro",
+    "lyapunov-l1",
+    "lyapunov-l2",
+    "halo-l1-north",
+    "halo-l1-south",
+    "halo-l2-north",
+    "halo-l2-south",
+)
+_KINDS = {
+    "state": {"frame", "state"},
+    "elements": {"elements"},
+    "family": {"family", "period", "resonance", "branch", "torus_amplitude"},
+    "result": {"result"},
+    "trajectory": {"trajectory"},
+}
+_ONE_KIND = "Give exactly one of: frame and state, elements, family, result, trajectory."
+_MAX_DISTANCE = 100.0
+_EARTH_RADIUS_KM = 6371.0  # mean
+
+
+def read_guess(field: Field) -> dict[str, Any]:
+    """The values of one guess table, which another may still add to."""
+    values = field.table(
+        {
+            "frame": fields.choice("rotating", "inertial", "earth-orbit"),
+            "state": _state,
+            "elements": _elements,
+            "family": fields.choice(*FAMILIES),
+            "period": fields.positive(fields.quantity("time")),
+            "resonance": _resonance,
+            "branch": fields.integer(1, 100),
+            "torus_amplitude": fields.positive(fields.quantity("length")),
+            "result": fields.path,
+            "trajectory": fields.path,
+            "satellite": _satellite,
+        }
+    )
+    given = [min(keys & values.keys()) for keys in _KINDS.values() if keys & values.keys()]
+    if len(given) > 1:
+        raise InputError(f"{field.key} has both {given[0]} and {given[1]}. {_ONE_KIND}")
+    if {"period", "resonance"} <= values.keys():
+        raise InputError(f"{field.key} has both period and resonance. Keep one.")
+    return values
+
+
+def merge_guesses(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A satellite's guess adds to a shared one of its kind, and replaces one of another kind."""
+    if _kind(own) and _kind(shared) not in (None, _kind(own)):
+        return own
+    if own.keys() & {"period", "resonance"}:
+        shared = {key: shared[key] for key in shared.keys() - {"period", "resonance"}}
+    merged = shared | own
+    if "elements" in merged:
+        merged["elements"] = shared.get("elements", {}) | own.get("elements", {})
+    return merged
+
+
+def build_guess(values: dict[str, Any], model: ModelSpec, constants: Constants) -> Guess:
+    kind = _kind(values)
+    if kind is None:
+        raise InputError(f"guess is missing. {_ONE_KIND}")
+    if kind in ("result", "trajectory"):
+        stored = ResultGuess if kind == "result" else TrajectoryGuess
+        return stored(values[kind], values.get("satellite"))
+    if "satellite" in values:
+        raise InputError("guess.satellite picks from a result or a trajectory file. Drop it.")
+    if kind == "elements":
+        return _elements_guess(values["elements"], model.mu, constants)
+    if kind == "family":
+        return _family_guess(values, constants)
+    require(values, "guess", "frame", "state")
+    guess = StateGuess(**values)
+    # The ephemeris model's rotating frame pulsates, so that check has to wait for the kernel.
+    if model.kind != "ephemeris" or guess.frame != "rotating":
+        check_position(guess, model.mu, constants)
+    return guess
+
+
+def check_position(guess: StateGuess, mu: float, constants: Constants, scale: float = 1.0) -> None:
+    """`scale` is the Earth-Moon distance at the epoch, the rotating frame's unit of length."""
+    position, rotating = guess.state[:3], guess.frame == "rotating"
+    distance = math.dist(position, (1 - mu if rotating else 0, 0, 0)) * scale
+    origin = f"the Moon is at x = {1 - mu:.6f}" if rotating else "the Moon is at the origin"
+    if distance <= constants.moon_radius(mu):
+        raise InputError(
+            f"guess.state lies inside the Moon, {distance * constants.length_km:.1f} km from its "
+            f"centre. Move it above the surface; in the {guess.frame} frame {origin}."
+        )
+    if distance > _MAX_DISTANCE:
+        raise InputError(
+            f"guess.state lies {distance:.6g} Earth-Moon distances away. A bare number is "
+            'nondimensional: for kilometres write "1234.5 km".'
+        )
+    earth_radius = _EARTH_RADIUS_KM / constants.length_km
+    if not math.isclose(mu, Constants().mu, rel_tol=0.01):
+        earth_radius = constants.moon_radius(mu)  # some other primary, which is no smaller
+    if rotating and math.dist(position, (-mu, 0, 0)) * scale <= earth_radius:
+        raise InputError(
+            f"guess.state lies inside the Earth. The rotating frame is barycentric: {origin}."
+        )
+
+
+def _kind(values: dict[str, Any]) -> str | None:
+    return next((kind for kind, keys in _KINDS.items() if keys & values.keys()), None)
+
+
+def _state(field: Field) -> tuple[float, ...]:
+    remedy = "Give six finite numbers: x, y, z, vx, vy, vz."
+    items = field.items(remedy)
+    if len(items) != 6:
+        raise field.refusal(remedy)
+    return tuple(fields.quantity("length" if k < 3 else "speed")(items[k]) for k in range(6))
+
+
+def _satellite(field: Field) -> str:
+    return str(field.value) if type(field.value) is int else fields.text(field)  # or a NAIF number
+
+
+def _resonance(field: Field) -> str:
+    found = re.fullmatch(r" *([1-9]\d{0,3}) *: *([1-9]\d{0,3}) *", str(field.value))
+    if not found:
+        raise field.refusal('Give revolutions to synodic months, like "9:2".')
+    return f"{found[1]}:{found[2]}"
+
+
+def _family_guess(values: dict[str, Any], constants: Constants) -> FamilyGuess:
+    require(values, "guess", "family")
+    if "resonance" in values:
+        revolutions, months = map(int, values["resonance"].split(":"))
+        values = values | {"period": SYNODIC_MONTH_DAYS * constants.day * months / revolutions}
+    if "period" not in values:
+        raise InputError('guess.family needs a period, or a resonance like "9:2". Add one.')
+    return FamilyGuess(**values)
+
+
+def _elements(field: Field) -> dict[str, Any]:
+    length = fields.positive(fields.quantity("length"))
+    angles = dict.fromkeys(("raan", "argp", "mean_anomaly"), fields.angle)
+    return field.table({"a": length, "e": _eccentricity, "i": _inclination, **angles})
+
+
+def _eccentricity(field: Field) -> float | None:
+    if field.value == "frozen":
+        return None
+    if type(field.value) not in (int, float) or not 0 <= field.value < 1:
+        raise field.refusal('Give a number from 0 to below 1, or "frozen".')
+    return float(field.value)
+
+
+def _inclination(field: Field) -> float:
+    inclination = fields.quantity("angle")(field)
+    if not 0 <= inclination <= math.pi:
+        raise field.refusal('Give "0 deg" to "180 deg". A bare number is in radians.')
+    return inclination
+
+
+def _elements_guess(values: dict[str, Any], mu: float, constants: Constants) -> ElementsGuess:
+    require(values, "guess.elements", "a", "i")
+    if values.get("e") is None:
+        values = {"argp": math.pi / 2} | values
+        values["e"] = _frozen_eccentricity(values["i"], values["argp"])
+    require(values, "guess.elements", "argp")
+    guess = ElementsGuess(**{"raan": 0.0, "mean_anomaly": 0.0} | values)
+    perilune, radius = guess.a * (1 - guess.e), constants.moon_radius(mu)
+    if perilune <= radius:
+        raise InputError(
+            f"guess.elements put perilune {perilune * constants.length_km:.1f} km from the Moon's "
+            f"centre, under its surface at {radius * constants.length_km:.1f} km. "
+            f"Raise a, or lower e from {guess.e:.4f}."
+        )
+    if guess.a >= 1:
+        raise InputError(
+            f"guess.elements.a is {guess.a:.6g} Earth-Moon distances, which is no lunar orbit. "
+            'A bare number is nondimensional: for kilometres write "10000 km".'
+        )
+    return guess
+
+
+def _frozen_eccentricity(inclination: float, argp: float) -> float:
+    square = 1 - 5 / 3 * math.cos(inclination) ** 2
+    if not 0 <= square < 1 - 1e-12:
+        raise InputError(
+            f"guess.elements.i is {math.degrees(inclination):.6g} deg, where there is no frozen "
+            "orbit. Give an i between 39.24 and 140.76 deg, away from 90 deg, or give e."
+        )
+    if abs(math.cos(argp)) > 1e-2:
+        raise InputError(
+            f"guess.elements.argp is {math.degrees(argp):.6g} deg, where there is no frozen orbit. "
+            'Give "90 deg" or "270 deg", or give e.'
+        )
+    return math.sqrt(square)

@@ -1,0 +1,173 @@
+"""From the text of a problem file to a Problem, without opening any file that it names."""
+
+import dataclasses
+import math
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from fddc_jax import rules
+from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES, Constants
+from fddc_jax.epochs import parse_epoch
+from fddc_jax.errors import InputError
+from fddc_jax.io import problem_fields as fields
+from fddc_jax.io.problem_data import (
+    ElementsGuess,
+    FamilyGuess,
+    ModelSpec,
+    Problem,
+    SatelliteSpec,
+    ShootingSpec,
+)
+from fddc_jax.io.problem_fields import Field
+from fddc_jax.io.problem_satellites import read_satellites
+
+FORMAT = 1
+MIN_SAMPLES = 16
+MIN_SPAN, MAX_SPAN = 1e-6, 1e5  # 0.4 s to 1,190 years
+MAX_ITERATIONS = 100_000
+
+_OPTIONAL = ("constants", "solver", "guess", "modes")
+_SECTIONS = ("format", "model", "sampling", "shooting", "satellites", *_OPTIONAL)
+_SOLVER = {
+    "refinement": fields.choice("naff", "collocation"),
+    "max_iterations": fields.integer(0, MAX_ITERATIONS),
+    "frequency_tolerance": fields.positive(fields.quantity("frequency")),
+    "amplitude_tolerance": fields.positive(fields.quantity("length")),
+    "phase_tolerance": fields.positive(fields.angle),
+    "gap_tolerance": fields.positive(fields.quantity("length")),
+    "check_frequency_tolerance": fields.positive(fields.quantity("frequency")),
+    "check_phase_tolerance": fields.positive(fields.angle),
+}
+
+
+def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MOON) -> Problem:
+    document = {name: {} for name in _OPTIONAL} | _parse_toml(text)
+    root = Field(document, "", defaults, base_directory)
+    _check_format(root.child("format", document.get("format", 1)))
+    constants = _constants(root.child("constants", document["constants"]))
+    root = dataclasses.replace(root, constants=constants)
+    sections = root.table(dict.fromkeys(_SECTIONS, fields.later), "model", "sampling")
+    model = _model(sections["model"])
+    sampling = sections["sampling"].table(
+        {"span": _span, "samples": fields.integer(MIN_SAMPLES, MAX_SAMPLES)}, "span", "samples"
+    )
+    span, samples = sampling["span"], sampling["samples"]
+    solver = sections["solver"].table(_SOLVER)
+    satellites = read_satellites(
+        sections["guess"], sections["modes"], sections.get("satellites"), model, span / samples
+    )
+    shooting = None
+    if "shooting" in sections:
+        shooting = _shooting(sections["shooting"], span, satellites, model.mu)
+    elif not satellites[0].modes:
+        raise InputError(
+            "modes is missing. Add a table like [modes.C], or [shooting] for continuity alone."
+        )
+    return Problem(
+        text, base_directory, model, constants, span, samples, solver, shooting, satellites
+    )
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.removeprefix("\ufeff"))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        raise InputError(
+            f"Not valid TOML: {str(error):.200}, at {line.strip()!r:.100}. {_toml_remedy(line)}"
+        ) from None
+
+
+def _toml_remedy(line: str) -> str:
+    code = line.partition("#")[0]
+    if "\\" in code:
+        return fields.BACKSLASH_HINT
+    if re.search(r"[\u2018-\u201e]", code):
+        return 'Replace the curly quotes with straight ones (").'
+    if not code.isascii():
+        return "Retype the line: outside quotes, only plain ASCII spaces and signs will do."
+    if re.search(r"=\s*-?\d+,\d", code):
+        return "Write numbers with a decimal point and no separators."
+    if re.search(r"=\s*(?:[A-Za-z]|[^\"'\[{]*\d[ :]\s*\w)", code):
+        return 'Put words, and numbers with units, in quotes, like "20 yr".'
+    return "Correct that line; `fddc example` shows valid files."
+
+
+def _check_format(field: Field) -> None:
+    if type(field.value) is not int or field.value < 1:
+        raise field.refusal(f"Write format = {FORMAT}.")
+    if field.value > FORMAT:
+        raise field.refusal(f"That is newer than this release reads ({FORMAT}). Upgrade fddc-jax.")
+
+
+def _constants(field: Field) -> Constants:
+    def constant(entry: Field) -> float:
+        if not 1e-30 <= (value := fields.number(entry)) <= 1e30:
+            raise entry.refusal("Give a positive number, 1e-30 to 1e30, in the unit of its name.")
+        return value
+
+    names = dataclasses.asdict(field.constants)
+    constants = dataclasses.replace(field.constants, **field.table(dict.fromkeys(names, constant)))
+    if constants.mu > 0.5:
+        raise InputError("constants.gm_moon_km3_s2 is above gm_earth_km3_s2. Swap them.")
+    return constants
+
+
+def _model(field: Field) -> ModelSpec:
+    kind = fields.choice("cr3bp", "ephemeris", "averaged")
+    values = field.table({"kind": kind, "epoch": _epoch, "kernel": fields.path, "mu": _mu}, "kind")
+    if values["kind"] != "ephemeris":
+        for key in sorted(values.keys() & {"epoch", "kernel"}):
+            raise InputError(f'model.{key} applies only to kind = "ephemeris". Drop it.')
+        return ModelSpec(values["kind"], values.get("mu", field.constants.mu))
+    if "mu" in values:
+        raise InputError(
+            'model.mu does not apply to kind = "ephemeris". Set the GM values under [constants].'
+        )
+    fields.require(values, "model", "epoch")
+    return ModelSpec("ephemeris", field.constants.mu, values["epoch"], values.get("kernel"))
+
+
+def _epoch(field: Field) -> float:
+    try:
+        return parse_epoch(field.value)
+    except InputError as error:
+        raise InputError(f"{field.key}: {error}") from None
+
+
+def _mu(field: Field) -> float:
+    if not 0 < (mu := fields.number(field)) <= 0.5:
+        raise field.refusal("Give a mass ratio above 0 and at most 0.5.")
+    return mu
+
+
+def _span(field: Field) -> float:
+    if not MIN_SPAN <= (span := fields.quantity("time")(field)) <= MAX_SPAN:
+        years = MAX_SPAN / field.constants.year
+        raise field.refusal(
+            f"Give from {MIN_SPAN:g} to the limit of {MAX_SPAN:,.0f} time units ({years:.4g} yr)."
+        )
+    return span
+
+
+def _shooting(
+    field: Field, span: float, satellites: tuple[SatelliteSpec, ...], mu: float
+) -> ShootingSpec:
+    readers = {
+        "patchpoints_per_revolution": fields.integer(1, 1000),
+        "period": fields.positive(fields.quantity("time")),
+    }
+    shooting = ShootingSpec(**field.table(readers, "patchpoints_per_revolution"))
+    guesses = [satellite.guess for satellite in satellites]
+    if shooting.period and all(isinstance(guess, FamilyGuess) for guess in guesses):
+        raise InputError("shooting.period is for guesses without a period of their own. Drop it.")
+    for guess in guesses:
+        period = guess.period if isinstance(guess, FamilyGuess) else shooting.period
+        if period is None and isinstance(guess, ElementsGuess):
+            period = math.tau * math.sqrt(guess.a**3 / mu)
+        if period:
+            rules.check_patchpoints(span / period * shooting.patchpoints_per_revolution)
+    return shooting

@@ -1,0 +1,138 @@
+"""The [modes] and [[satellites]] of a problem file."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from fddc_jax import rules
+from fddc_jax.errors import InputError
+from fddc_jax.io import problem_fields as fields
+from fddc_jax.io.problem_data import ModelSpec, ModeSpec, SatelliteSpec
+from fddc_jax.io.problem_fields import Field
+from fddc_jax.io.problem_guess import build_guess, merge_guesses, read_guess
+
+MAX_MODES = 32
+MAX_SATELLITES = 10_000
+
+_PER_SATELLITE = {
+    "near": fields.quantity("frequency"),
+    "frequency": fields.quantity("frequency"),
+    "amplitude": fields.quantity("length"),
+    "phase": fields.angle,
+    "max_amplitude": fields.quantity("length"),
+}
+_SHARED = {"signal": fields.choice(*rules.SIGNALS), "peak": fields.integer(1, rules.MAX_PEAK)}
+
+_Modes = dict[str, dict[str, Any]]
+
+
+def read_satellites(
+    guess: Field, modes: Field, listed: Field | None, model: ModelSpec, step: float
+) -> tuple[SatelliteSpec, ...]:
+    """Every satellite, with the shared guess and modes merged in. With none listed, one."""
+    shared_guess, shared_modes = read_guess(guess), _shared_modes(modes)
+    common = _build_modes(shared_modes, step)
+    if listed is None:
+        return (SatelliteSpec("sat1", build_guess(shared_guess, model, guess.constants), common),)
+    satellites = []
+    for number, item in enumerate(_listed(listed), 1):
+        own = _own_values(item, shared_modes)
+        name = own.get("name", f"sat{number}")
+        with naming(name):
+            merged = merge_guesses(shared_guess, own.get("guess", {}))
+            satellite = SatelliteSpec(
+                name,
+                build_guess(merged, model, guess.constants),
+                _build_modes(own["modes"], step) if "modes" in own else dict(common),
+                own.get("relative_to"),
+                own.get("phase_offsets", {}),
+            )
+        satellites.append(satellite)
+    _check_references(satellites)
+    return tuple(satellites)
+
+
+@contextlib.contextmanager
+def naming(satellite: str | None) -> Iterator[None]:
+    """Say in any refusal which satellite it is about."""
+    try:
+        yield
+    except InputError as error:
+        prefix = "" if satellite is None else f"Satellite {satellite!r}: "
+        raise InputError(f"{prefix}{error}") from None
+
+
+def _listed(field: Field) -> list[Field]:
+    items = field.items("Start each satellite with [[satellites]], in double brackets.")
+    if not 1 <= len(items) <= MAX_SATELLITES:
+        raise InputError(
+            f"There are {len(items):,} satellites. Give from 1 to the limit of {MAX_SATELLITES:,}."
+        )
+    return items
+
+
+def _own_values(field: Field, shared_modes: _Modes) -> dict[str, Any]:
+    return field.table(
+        {
+            "name": _name,
+            "guess": read_guess,
+            "modes": lambda modes: _overridden(modes, shared_modes),
+            "relative_to": _name,
+            "phase_offsets": _offsets,
+        }
+    )
+
+
+def _name(field: Field) -> str:
+    rules.check_name(field.value, field.key)
+    return field.value
+
+
+def _offsets(field: Field) -> dict[str, float]:
+    return {name: fields.angle(entry) for name, entry in field.entries().items()}
+
+
+def _shared_modes(field: Field) -> _Modes:
+    entries = field.entries()
+    if len(entries) > MAX_MODES:
+        raise InputError(f"There are {len(entries)} modes. Keep to the limit of {MAX_MODES}.")
+    for name, entry in entries.items():
+        rules.check_name(name, "The name of a mode")
+        if not isinstance(entry.value, dict):
+            raise entry.refusal("Give each mode a table with its name, like [modes.C].")
+    return {name: mode.table(_SHARED | _PER_SATELLITE, "signal") for name, mode in entries.items()}
+
+
+def _overridden(field: Field, shared: _Modes) -> _Modes:
+    merged = dict(shared)
+    for name, entry in field.entries().items():
+        if name not in shared:
+            raise InputError(f"{entry.key} is an unknown mode. {rules.suggest(name, shared)}")
+        for key in _SHARED.keys() & entry.entries():
+            raise InputError(f"{entry.key}.{key} is the same for all. Set it in [modes.{name}].")
+        merged[name] = shared[name] | entry.table(_PER_SATELLITE)
+    return merged
+
+
+def _build_modes(values: _Modes, step: float) -> dict[str, ModeSpec]:
+    modes = {name: ModeSpec(**mode) for name, mode in values.items()}
+    picks: dict[tuple, str] = {}
+    for name, mode in modes.items():
+        where = f"modes.{name}"
+        rules.check_mode(**values[name], where=where)
+        rules.check_nyquist(step, near=mode.near, frequency=mode.frequency, where=where)
+        first = picks.setdefault((mode.signal, mode.peak, mode.near), name)
+        if first != name:
+            raise InputError(
+                f"modes.{first} and {where} pick the same peak. Merge them, or change peak or near."
+            )
+    return modes
+
+
+def _check_references(satellites: list[SatelliteSpec]) -> None:
+    rules.reference_waves([s.name for s in satellites], [s.relative_to for s in satellites])
+    modes: dict[str | None, dict[str, ModeSpec]] = {s.name: s.modes for s in satellites}
+    for s in satellites:
+        rules.check_offsets(
+            s.name, s.relative_to, s.phase_offsets, s.modes, modes.get(s.relative_to)
+        )

@@ -1,0 +1,174 @@
+"""What makes modes and constellations valid, for problem files and the library alike. No JAX."""
+
+import difflib
+import graphlib
+import math
+import numbers
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from fddc_jax.errors import InputError
+
+SIGNALS = ("x", "y", "z")
+TARGETS = ("frequency", "amplitude", "phase", "max_amplitude")
+MAX_PEAK = 200
+MAX_PATCHPOINTS = 200_000
+MAX_NAME_LENGTH = 100
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The remedy for a word that is not among the choices."""
+    known = {choice.lower(): choice for choice in choices}
+    if close := difflib.get_close_matches(str(word).lower()[:MAX_NAME_LENGTH], known, n=1):
+        return f"Did you mean {known[close[0]]!r}?"
+    listed = ", ".join(list(known.values())[:12]) + (", ..." if len(known) > 12 else "")
+    return f"Choose from {listed}." if known else "There are none to choose from."
+
+
+def check_name(name: object, what: str) -> None:
+    """Names end up in tables, files and pictures, so each is one short line."""
+    if not (isinstance(name, str) and name.strip() and len(name) <= MAX_NAME_LENGTH) or any(
+        unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name
+    ):
+        raise InputError(
+            f"{what} is {name!r:.60}. Give one line of text, 1 to {MAX_NAME_LENGTH} characters long."
+        )
+
+
+def check_mode(
+    signal: Any,
+    *,
+    peak: Any = None,
+    near: Any = None,
+    frequency: Any = None,
+    amplitude: Any = None,
+    phase: Any = None,
+    max_amplitude: Any = None,
+    where: str = "mode",
+) -> None:
+    """Refuse one mode's values. A traced value counts as given, but its size goes unchecked."""
+    if not callable(signal) and not (isinstance(signal, str) and signal in SIGNALS):
+        raise InputError(f"{where}.signal is {signal!r}. Choose from {', '.join(SIGNALS)}.")
+    if (peak is None) == (near is None):
+        fault = "neither peak nor near" if peak is None else "both peak and near"
+        raise InputError(f"{where} has {fault}. Give one: a rank (1 is largest), or a frequency.")
+    if peak is not None and not (_is_integer(peak) and 1 <= peak <= MAX_PEAK):
+        raise InputError(f"{where}.peak is {peak!r}. Give a whole number from 1 to {MAX_PEAK}.")
+    for key, value in (("near", near), ("frequency", frequency), ("max_amplitude", max_amplitude)):
+        if any(number <= 0 for number in _known(value, f"{where}.{key}")):
+            raise InputError(f"{where}.{key} is {value}. Give a number above 0.")
+    _known(phase, f"{where}.phase")
+    amplitudes = _known(amplitude, f"{where}.amplitude")
+    if any(number < 0 for number in amplitudes):
+        raise InputError(f"{where}.amplitude is {amplitude}. Give 0 or more; phase holds the sign.")
+    if amplitude is not None and max_amplitude is not None:
+        raise InputError(f"{where} has both amplitude and max_amplitude. Keep one.")
+    if 0 in amplitudes and (phase is not None or frequency is not None):
+        key = "frequency" if phase is None else "phase"
+        raise InputError(
+            f"{where} has amplitude = 0, which removes the mode, and also a {key}. Drop the {key}."
+        )
+
+
+def check_nyquist(step: float, *, near: Any = None, frequency: Any = None, where: str) -> None:
+    """Refuse a mode's frequencies if samples this far apart cannot show them."""
+    nyquist = math.pi / step
+    for key, value in (("near", near), ("frequency", frequency)):
+        highest = max(_known(value, f"{where}.{key}"), default=0.0)
+        if highest >= nyquist:
+            raise InputError(
+                f"{where}.{key} is {highest:.6g}, above the Nyquist frequency {nyquist:.6g}. "
+                f"Raise samples, or shorten the span, by more than {highest / nyquist:.3g} times."
+            )
+
+
+def check_patchpoints(count: float) -> None:
+    if count > MAX_PATCHPOINTS:
+        raise InputError(
+            f"patchpoints_per_revolution gives {count:.6g} patchpoints over the span, above the "
+            f"limit of {MAX_PATCHPOINTS:,}. Lower it, or shorten the span."
+        )
+
+
+def check_offsets(
+    name: str,
+    relative_to: str | None,
+    offsets: Collection[str],
+    modes: Mapping[str, Any],
+    reference_modes: Mapping[str, Any] | None = None,
+) -> None:
+    """Refuse a satellite's phase offsets. Each mode needs `.phase` and `.amplitude`."""
+    where = f"Satellite {name!r}"
+    if offsets and relative_to is None:
+        raise InputError(f"{where} has phase_offsets but no relative_to. Name its reference.")
+    if relative_to is not None and not offsets:
+        raise InputError(f"{where} has relative_to but no phase_offsets. Add them, or drop it.")
+    for key in offsets:
+        for table in (modes, modes if reference_modes is None else reference_modes):
+            if key not in table:
+                raise InputError(
+                    f"{where} has phase_offsets for the unknown mode {key!r}. {suggest(key, table)}"
+                )
+            if 0 in _known(table[key].amplitude, f"modes.{key}.amplitude"):
+                raise InputError(
+                    f"{where} has phase_offsets for mode {key!r}, which amplitude = 0 removes. "
+                    "Drop the offset."
+                )
+        if modes[key].phase is not None:
+            raise InputError(
+                f"{where} has both a phase and phase_offsets for mode {key!r}. Drop the offset, "
+                "or target that phase on the reference satellite alone."
+            )
+
+
+def reference_waves(names: Sequence[str], references: Sequence[str | None]) -> list[list[int]]:
+    """Satellite indices in waves: each refers only to earlier waves, so a wave is one batch.
+
+    Duplicate names, unknown references and cycles are refused.
+    """
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"Duplicate satellite name {name!r}. Give each its own name.")
+    index = {name: position for position, name in enumerate(names)}
+    sorter: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
+    for name, reference in zip(names, references, strict=True):
+        if reference is not None and reference not in index:
+            others = (other for other in names if other != name)
+            raise InputError(
+                f"Satellite {name!r} is relative_to the unknown satellite {reference!r}. "
+                + suggest(reference, others)
+            )
+        sorter.add(name, *([] if reference is None else [reference]))
+    try:
+        sorter.prepare()
+    except graphlib.CycleError as error:
+        cycle = " -> ".join(reversed(error.args[1]))
+        raise InputError(
+            f"relative_to goes round in a cycle: {cycle}. Leave one of them without a reference."
+        ) from None
+    waves = []
+    while wave := sorter.get_ready():
+        waves.append(sorted(index[name] for name in wave))
+        sorter.done(*wave)
+    return waves
+
+
+def _is_integer(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def _known(value: Any, key: str) -> list[float]:
+    """The finite numbers in a scalar or an array; none if it is absent or being traced."""
+    if value is None:
+        return []
+    try:
+        values = value.ravel().tolist() if hasattr(value, "ravel") else [value]
+    except TypeError:  # what JAX raises when a tracer is asked for its value
+        return []
+    for number in values:
+        is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+        if not (is_number and math.isfinite(number)):
+            raise InputError(f"{key} is {value!r}. Give a finite number.")
+    return values
