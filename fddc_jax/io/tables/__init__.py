@@ -1,0 +1,1 @@
+"""Evenly sampled signals from the tables that people save."""

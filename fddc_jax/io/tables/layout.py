@@ -1,0 +1,188 @@
+"""Where a text table's data are: its separator, its header, and the lines around them."""
+
+import collections
+import csv
+import dataclasses
+import re
+from collections.abc import Sequence
+
+from fddc_jax.errors import InputError
+from fddc_jax.io.tables import dates, names, numerals
+from fddc_jax.io.tables.cells import Column
+
+MAX_ROWS = 2**24
+
+_WHITESPACE = " "
+_SEPARATORS = ("\t", ";", "|", ",", _WHITESPACE)
+_BLANK = re.compile(r"[\s,;|\"]*$|[-=+*|:_\s]{3,}$|\s*(```|~~~)|\"?sep=.\"?[,;\s]*$")
+# A spreadsheet's #N/A is a broken cell, not a comment.
+_COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z/0]+[!?]))(#+|%+|//+|!+)")
+_WORD = re.compile(rf"\"[^\"]*\"|(?:{dates.SPACED_DATE})(?![^ \t])|[^ \t]+", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_NUMBER, _DATE, _TEXT = "number", "date", "text"
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    separator: str
+    headers: list[list[str]]  # names, and any rows of units or groups; the names come first
+    kinds: tuple[str, ...]  # of the cells of a typical row
+    lines: list[str]
+    rows: list[int]
+    notes: list[str]
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [kind == _NUMBER for kind in self.kinds]
+
+    def columns(self, indices: Sequence[int]) -> list[Column]:
+        """Only the cells asked for are kept, so that a wide table costs no more memory."""
+        least = max(k for k in range(len(self.kinds)) if k in indices or self.kinds[k] != _TEXT) + 1
+        most = max(len(row) for row in [self.kinds, *self.headers])
+        spaced = _DATE in self.kinds
+        kept: list[list[str]] = [[] for _ in indices]
+        pairs = list(zip(kept, indices, strict=True))
+        for row, line in zip(self.rows, self.lines, strict=True):
+            cells = _split(line, self.separator, spaced)
+            if len(cells) < least or (len(cells) > most and "".join(cells[most:]).strip()):
+                raise InputError(
+                    f"row {row} has {len(cells)} cells where the others have {len(self.kinds)}: "
+                    f"{line[:60]!r}. Complete the row, remove it, or start it with #."
+                )
+            for column, index in pairs:
+                column.append(cells[index].strip())
+        return [Column(names.label(self.headers, k), cells, self.rows) for cells, k in pairs]
+
+
+def find_layout(text: str) -> Layout:
+    if text.count("\n") > MAX_ROWS + 10_000:
+        raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows. Thin it, or cut it.")
+    lines = text.split("\n")
+    rows = [k for k, line in enumerate(lines, 1) if not _BLANK.match(line)]
+    content = [row for row in rows if not _COMMENT.match(lines[row - 1])]
+    # The latter part of a file is data, however long its preamble.
+    probe = [lines[row - 1] for row in content[len(content) // 2 :: len(content) // 64 + 1]]
+    separator, kinds = _typical_row(probe)
+    first, stop = _data_range([lines[row - 1] for row in content], separator, kinds)
+    above = [(row, lines[row - 1]) for row in rows[: rows.index(content[first])]]
+    notes = [f"row {row} was left out: {lines[row - 1][:60]!r}" for row in content[stop:][:3]]
+    data = content[first:stop]
+    headers = _headers(above, separator, len(kinds))
+    return Layout(separator, headers, kinds, [lines[row - 1] for row in data], data, notes)
+
+
+def _split(line: str, separator: str, spaced: bool = True) -> list[str]:
+    if separator == _WHITESPACE:
+        if not spaced and line.isascii() and '"' not in line:
+            return line.split()
+        return [word[0].strip('"') for word in _WORD.finditer(line)]
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = [cell.strip() for cell in _split(line, separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _kinds(line: str, separator: str) -> tuple[str, ...]:
+    return tuple(
+        _NUMBER if numerals.is_number(cell) else _DATE if dates.is_date(cell) else _TEXT
+        for cell in _cells(line, separator)
+    )
+
+
+def _values(kinds: Sequence[str]) -> int:
+    return len(kinds) - kinds.count(_TEXT)
+
+
+def _typical_row(probe: list[str]) -> tuple[str, tuple[str, ...]]:
+    """The separator that best parts the lines into values, and the kinds that it finds."""
+    found = []
+    for separator in _SEPARATORS:
+        counts = collections.Counter(_kinds(line, separator) for line in probe)
+        kinds, count = max(
+            counts.items(), key=lambda item: (_values(item[0]) > 0, item[1]), default=((), 0)
+        )
+        if values := _values(kinds):
+            # A tab or a semicolon is never part of a number, so it needs no further evidence.
+            certain = separator in "\t;|" and values > 1
+            share = values / len(kinds) * count
+            found.append(((certain, values > 1, 0 if certain else share), separator, kinds))
+    if not found:
+        raise InputError(
+            "it has no rows of numbers. Give a table with a column of times and one of values."
+        )
+    _, separator, kinds = max(found, key=lambda entry: entry[0])
+    if len(kinds) == 1:
+        return "\t", kinds
+    # Runs of tabs that line the columns up are whitespace.
+    if separator == "\t" and "" in _cells(probe[0], "\t") and not probe[0].strip().count(" "):
+        aligned = {len(line.split("\t")) for line in probe}
+        if len(aligned) > 1:
+            return _WHITESPACE, _kinds(probe[0], _WHITESPACE)
+    return separator, kinds
+
+
+def _data_range(lines: list[str], separator: str, kinds: tuple[str, ...]) -> tuple[int, int]:
+    """A broken first or last row must stay among the data, where it will be reported."""
+
+    def is_data(line: str) -> bool:
+        cells = _cells(line, separator) or [""]
+        if any(map(names.is_time, cells)) or _SUMMARY.fullmatch(cells[0]):
+            return False
+        found = _kinds(line, separator)
+        matching = sum(a == b != _TEXT for a, b in zip(found, kinds, strict=False))
+        if len(found) == len(kinds):
+            return matching > 0
+        return 2 * matching >= _values(kinds) and found[0] == kinds[0]
+
+    first = next(k for k, line in enumerate(lines) if _kinds(line, separator) == kinds)
+    while first > 0 and is_data(lines[first - 1]):
+        first -= 1
+    stop = len(lines)
+    while stop > first + 1 and not is_data(lines[stop - 1]):
+        if _kinds(lines[stop - 1], separator)[:1] == kinds[:1] != (_TEXT,):
+            break
+        stop -= 1
+    return first, stop
+
+
+def _headers(above: list[tuple[int, str]], separator: str, width: int) -> list[list[str]]:
+    """The lines above the data that have a cell for each column, the likeliest names first."""
+    plain = [entry for entry in above if not _COMMENT.match(entry[1])]
+    commented = [entry for entry in above if _COMMENT.match(entry[1])]
+    headers = []
+    for row, line in [*plain[:-4:-1], *commented[:-4:-1]]:
+        comment = _COMMENT.match(line)
+        cells = _header_cells(line[comment.end() :] if comment else line, separator, width)
+        if len(cells) == width or (len(cells) > width > 1 and separator != _WHITESPACE):
+            headers.append(cells)
+        elif separator != _WHITESPACE and not (headers or comment):
+            _refuse_short_header(row, cells, width)
+    return sorted(headers, key=names.likelihood, reverse=True)
+
+
+def _header_cells(line: str, separator: str, width: int) -> list[str]:
+    cells = _cells(line, separator)
+    if len(cells) == width or (len(cells) > 1 and separator != _WHITESPACE):
+        return cells
+    # Names with spaces in them, or a header typed with another separator than the data.
+    for pattern in (r"\s+(?![\s(\[])", r"\s{2,}|\t", r"\s*[,;]\s*"):
+        if len(words := re.split(pattern, line.strip())) == width:
+            return words
+    return cells
+
+
+def _refuse_short_header(row: int, cells: list[str], width: int) -> None:
+    if len(cells) > 1 and any(map(names.is_time, cells)):
+        raise InputError(
+            f"the header in row {row} names {len(cells)} columns but the data have {width}. "
+            "Name every column; numbers with decimal commas need semicolons between them."
+        )

@@ -1,0 +1,76 @@
+"""Columns by name, in any letter case and with or without their units."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from fddc_jax.errors import InputError
+
+Headers = Sequence[Sequence[str]]
+
+_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_TIME = re.compile(r"(t|time|date|epoch)([_ /]\w+)?|times|datetime|timestamp|m?jd|et")
+_TIME_UNIT = re.compile(
+    r"[mun]?s|secs?|seconds?|min|minutes?|h|hrs?|hours?|d|days?|yrs?|years?|nd|nondimensional"
+)
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(_bare(name)))
+
+
+def likelihood(header: Sequence[str]) -> tuple[bool, int]:
+    """Ranks a row of names above a row of units or of group titles."""
+    names = {_bare(cell) for cell in header} - {"", "-"}
+    return any(map(is_time, header)), sum(not _TIME_UNIT.fullmatch(name) for name in names)
+
+
+def label(headers: Headers, index: int) -> str:
+    name = headers[0][index] if headers and index < len(headers[0]) else ""
+    return "".join(filter(str.isprintable, name)) or str(index + 1)
+
+
+def time_unit(headers: Headers, index: int) -> str | None:
+    """The unit in "t (s)", in "t_days", or in a row of units."""
+    for header in headers:
+        words = re.findall(r"[^\W_]+", _fold(header[index]))
+        if words and _TIME_UNIT.fullmatch(words[-1]):
+            return "nondimensional" if words[-1] == "nd" else words[-1]
+    return None
+
+
+def default_time(headers: Headers, width: int) -> int:
+    """The first column that is called time, or else the first of all."""
+    header = headers[0][:width] if headers else []
+    if header and (_bare(header[0]) in ("", "index", "i", "n") or not time_unit(headers, 0)):
+        named = [k for k, name in enumerate(header) if is_time(name)]
+        # A capital T after the first column is more often a temperature.
+        return next((k for k in named if k == 0 or not re.match(r"T\b|T_", header[k])), 0)
+    return 0
+
+
+def find(headers: Headers, width: int, wanted: str, option: str) -> int:
+    """The column with this name or, failing that, this number, counted from 1."""
+    for spelling in (str.strip, _fold, _bare, lambda name: re.split(r"[_ /]", _bare(name))[0]):
+        target = wanted.strip() if spelling is str.strip else _fold(wanted)
+        for header in headers:
+            found = [k for k, name in enumerate(header[:width]) if spelling(name) == target]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                numbers = " or ".join(str(k + 1) for k in found[:6])
+                raise InputError(
+                    f"{wanted!r} fits {len(found)} columns. Give {option} a number: {numbers}."
+                )
+    if re.fullmatch(r"[0-9]{1,9}", wanted) and 1 <= int(wanted) <= width:
+        return int(wanted) - 1
+    known = ", ".join(label(headers, k) for k in range(min(width, 30)))
+    raise InputError(f"it has no column {wanted!r} with data. Give {option} one of: {known}.")
+
+
+def _fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _bare(name: str) -> str:
+    return _BRACKETED.sub("", _fold(name[:200]))

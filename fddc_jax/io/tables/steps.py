@@ -1,0 +1,105 @@
+"""The one step behind a column of times that may have been rounded in print."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fddc_jax.errors import InputError
+from fddc_jax.io.tables.cells import Column
+
+_EPSILON = float(np.finfo(float).eps)
+# Rounding to a place this large, in steps, could hide a missing row.
+_COARSEST = 0.75
+_REMEDY = "Resample the table evenly or, if only the printed times are wrong, give --step."
+
+
+class Step(NamedTuple):
+    size: float  # negative if time runs backwards
+    scatter: float  # the furthest that a printed time lies from the even grid, in steps
+
+
+def fit_step(column: Column, times: np.ndarray, quantum: np.ndarray | float) -> Step:
+    """The step of the even grid that rounds to `times`, whose last printed place is `quantum`.
+
+    The steps that fit every row form an interval, which narrows as 1/n^2 where the error of least
+    squares falls as 1/n^1.5. Its middle is returned.
+    """
+    count = np.arange(len(times), dtype=float)
+    chord = float(times[-1] - times[0]) / count[-1]
+    residuals = times - times[0] - chord * count
+    rounding = 4 * _EPSILON * np.abs(times).max()
+    if chord != 0 and np.abs(residuals).max() <= rounding < _COARSEST * abs(chord):
+        return Step(chord, 0.0)
+    # A clock that adds its step over and over drifts by more than one rounding.
+    slack = rounding * (1 + len(times) / 32) + 1e-6 * abs(chord)
+    margins = _margins(times, quantum, abs(chord), slack)
+    tilt = _middle_tilt(residuals, margins, count) if chord != 0 else None
+    if tilt is None:
+        raise _uneven(column, times, margins, residuals)
+    return Step(chord + tilt, float(np.ptp(residuals - tilt * count) / 2 / abs(chord)))
+
+
+def _margins(
+    times: np.ndarray, quantum: np.ndarray | float, step: float, slack: float
+) -> np.ndarray:
+    """How far each time may lie from the grid."""
+    quanta = np.broadcast_to(quantum, times.shape)
+    with np.errstate(over="ignore"):
+        single = times.astype(np.float32)
+    if np.array_equal(single, times):
+        quanta = np.maximum(quanta, 2 * np.spacing(np.abs(single)))
+    fine = quanta <= _COARSEST * step
+    # Printing to so many digits is coarse only far from zero, and the other rows pin the grid.
+    pinned = fine.sum() > max(2, len(times) / 20) and np.ptp(np.diff(times[fine])) > 2 * slack
+    return np.where(fine | pinned, quanta / 2, 0.0) + min(slack, step / 8)
+
+
+def _middle_tilt(residuals: np.ndarray, margins: np.ndarray, count: np.ndarray) -> float | None:
+    """The middle of the slopes of the lines that pass within every margin, if there are any."""
+    lower, upper = residuals - margins, residuals + margins
+
+    def overlap(tilt: float) -> tuple[bool, bool]:
+        """Whether a line of this slope fits, and whether a steeper one would fit better."""
+        line = tilt * count
+        floor, ceiling = int(np.argmax(lower - line)), int(np.argmin(upper - line))
+        return lower[floor] - line[floor] <= upper[ceiling] - line[ceiling], floor > ceiling
+
+    bound = 2 * float(margins[0] + margins[-1]) / count[-1]
+    least = _bisect(lambda tilt: overlap(tilt) == (False, True), bound)
+    most = _bisect(lambda tilt: overlap(tilt) != (False, False), bound)
+    middle = (least + most) / 2
+    return middle if overlap(middle)[0] else None
+
+
+def _bisect(is_below: Callable[[float], bool], bound: float) -> float:
+    low, high = -bound, bound
+    for _ in range(36):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_below(middle) else (low, middle)
+    return (low + high) / 2
+
+
+def _uneven(
+    column: Column, times: np.ndarray, margins: np.ndarray, residuals: np.ndarray
+) -> InputError:
+    steps = np.diff(times)
+    usual = np.quantile(steps, 0.5, method="lower")
+    odd = np.abs(steps - usual) > 2 * (margins[1:] + margins[:-1])
+    odd |= (steps == 0) if usual == 0 else np.abs(steps / usual - 1) > _COARSEST
+    if not odd.any():
+        index = int(np.argmax(np.abs(residuals - np.median(residuals)) - margins))
+        return column.error(index, f"is off the even grid: the steps are uneven. {_REMEDY}")
+    index = int(np.argmax(odd)) + 1
+    ratio = steps[index - 1] / usual if usual else 0.0
+    if ratio == 0:
+        cause = "repeats the time of the row before. Remove the duplicate, or print more digits."
+    elif ratio < 0:
+        cause = "is out of order. Sort the rows by time."
+    elif index < len(steps) and steps[index] / usual < 0:
+        cause = "is out of order with the next row. Sort the rows by time."
+    elif ratio > 1.5:
+        cause = f"follows a gap of {ratio:.6g} steps. Fill in the missing rows, or cut the table."
+    else:
+        cause = f"follows a step {ratio:.7g} times the usual one: the steps are uneven. {_REMEDY}"
+    return column.error(index, cause)

@@ -1,0 +1,170 @@
+"""Vector tables of JPL's Horizons system, as CSV or in its default layout."""
+
+import json
+import re
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from ephemeris_cache.kernel import KernelPath
+from fddc_jax.constants import SECONDS_PER_DAY
+from fddc_jax.epochs import parse_epoch
+from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.io.trajectories.arcs import Arc, parse_state, tabulated
+
+SIGNATURE = re.compile(r"\$\$SOE")
+
+_AU_KM = 149597870.7  # IAU 2012
+_UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, SECONDS_PER_DAY), "AU-D": (_AU_KM, SECONDS_PER_DAY)}
+_SCALES = {"TDB": "TDB", "CT": "TDB", "TT": "TT", "UT": "UTC", "UTC": "UTC"}
+_COMPONENTS = ("X", "Y", "Z", "VX", "VY", "VZ")
+_DATE = re.compile(r"\s*(?:(\d{7}\.\d*)(?=\s*(?:[=,]|$))|A\.D\. ([^,]{11}(?: [\d:.]+)?))")
+_LABEL = re.compile(r"[A-Za-z_]+\s*=")
+_SOLAR_SYSTEM_BARYCENTRE = 0
+
+Line = tuple[int, str]
+
+
+def read_horizons(text: str, kernel: KernelPath) -> dict[str, list[Arc]]:
+    """The arcs of the table's target, by its name."""
+    header, _, rest = _unwrapped(text).partition("$$SOE")
+    body, end, footer = rest.partition("$$EOE")
+    if not end:
+        raise InputError("the Horizons table has no $$EOE, so it is cut short. Download it again.")
+    if "$$SOE" in footer:
+        raise InputError("it holds several Horizons tables. Save each in a file of its own.")
+    names = _column_names(header)
+    _require_geometric(header)
+    axes, centre, (length, time) = _axes(header), _centre(header, kernel), _units(header)
+    scale = _time_scale(header)
+    lines = [(k, s) for k, s in enumerate(body.split("\n"), header.count("\n") + 1) if s.strip()]
+    rows, ets, states = [], [], []
+    for row, date, cells in _records(lines, names):
+        if len(cells) < 6:
+            raise InputError(f"the state in row {row} is incomplete. Download the table again.")
+        rows.append(row)
+        ets.append(parse_epoch(date, scale))
+        states.append(parse_state(cells[:6], row))
+    scaled = np.reshape(states, (-1, 6)) * np.repeat([length, length / time], 3)
+    name = re.sub(r"\s*\{.*", "", _field(header, "Target body name")) or "unnamed"
+    return {name: tabulated(np.array(ets), scaled, rows, centre, axes)}
+
+
+def _unwrapped(text: str) -> str:
+    """The Horizons API answers with the same table inside JSON."""
+    if not text.lstrip().startswith("{"):
+        return text
+    try:
+        return str(json.loads(text)["result"])
+    except (ValueError, KeyError, RecursionError):
+        raise InputError("it is not a whole answer from Horizons. Download it again.") from None
+
+
+def _field(header: str, key: str) -> str:
+    found = re.findall(rf"^[ \t]*{key}[ \t]*:(.*)", header, re.IGNORECASE | re.MULTILINE)
+    return " ".join(found[-1].split()) if found else ""
+
+
+def _required(header: str, key: str) -> str:
+    if not (value := _field(header, key)):
+        raise InputError(f"its header has no line '{key}'. Keep the header that Horizons writes.")
+    return value
+
+
+def _column_names(header: str) -> list[str]:
+    """They stand between the last two rules of asterisks."""
+    blocks = [block for block in re.split(r"\*{10,}", header) if block.strip()]
+    last = blocks[-1].upper() if blocks else ""
+    names = [name.strip() for name in last.split(",")] if "," in last else last.split()
+    if not set(_COMPONENTS) <= set(names):
+        raise InputError(
+            "the Horizons table does not name the columns X, Y, Z, VX, VY and VZ. Ask for a "
+            "vector table of position and velocity (EPHEM_TYPE=VECTORS, VEC_TABLE=2), and keep "
+            "its header."
+        )
+    return names
+
+
+def _require_geometric(header: str) -> None:
+    kind = _field(header, "Output type")
+    if kind and not kind.upper().startswith("GEOMETRIC"):
+        raise InputError(f"its states are {kind!r}. Ask for geometric states (VEC_CORR=NONE).")
+
+
+def _axes(header: str) -> str:
+    frame = _required(header, "Reference frame")
+    plane = _field(header, "Coordinate syste?m")
+    described = f"{frame} {plane}".strip().upper()
+    if re.search(r"ICRF|J2000", described) and not re.search(r"B1950|FK4|DATE|BODY", described):
+        if "ECLIPTIC" in described:
+            return "ECLIPJ2000"
+        if re.fullmatch(r"(ICRF|/|J2000(\.0)?)+( EARTH MEAN EQUATOR.*)?", described):
+            return "J2000"
+    raise InputError(
+        f"the frame {f'{frame} {plane}'.strip()!r} is not supported. "
+        "Ask for REF_SYSTEM=ICRF with REF_PLANE=FRAME or ECLIPTIC."
+    )
+
+
+def _centre(header: str, kernel: KernelPath) -> int:
+    body, site = _required(header, "Center body name"), _field(header, "Center-site name")
+    code = re.search(r"\((-?\d{1,9})\)", body)
+    if code is None or site.upper() not in ("", "BODY CENTER", "GEOCENTRIC"):
+        raise InputError(
+            f"the centre {site if code else body!r} is not supported. "
+            "Ask for the centre of the Moon or the Earth (CENTER=500@301 or 500@399)."
+        )
+    source = re.search(r"source: (DE\d+)", body, re.IGNORECASE)
+    older = source and source[1].upper() not in ("DE440", "DE441")
+    if source and older and kernel is None and int(code[1]) == _SOLAR_SYSTEM_BARYCENTRE:
+        warnings.warn(
+            f"The table is about the solar system barycentre of {source[1]}, which lies of the "
+            "order of 100 km from that of DE440, and the positions are off by as much. Ask "
+            "Horizons for the centre of the Moon or the Earth, or use that ephemeris as kernel.",
+            DesignWarning,
+            stacklevel=2,
+        )
+    return int(code[1])
+
+
+def _units(header: str) -> tuple[float, float]:
+    units = _required(header, "Output units")
+    if units[:4].upper() not in _UNITS:
+        raise InputError(f"the units {units!r} are unknown. Ask for {', '.join(_UNITS)}.")
+    return _UNITS[units[:4].upper()]
+
+
+def _time_scale(header: str) -> str:
+    scales = "|".join(_SCALES)
+    named = re.findall(rf"(?:\bJD|Date \()({scales})\b", header) or re.findall(
+        rf"\b({scales})\b", _field(header, "Start time")
+    )
+    if not named:
+        raise InputError("its header names no time scale. Ask for TDB, and keep the header.")
+    return _SCALES[named[-1]]
+
+
+def _records(lines: list[Line], names: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+    """The row, the date and the numbers of each state."""
+    starts = [(k, date) for k, (_, line) in enumerate(lines) if (date := _DATE.match(line))]
+    stops = [k for k, _ in starts[1:]] + [len(lines)]
+    if lines and (not starts or starts[0][0] > 0):
+        raise _undated(lines[0])
+    for (first, date), stop in zip(starts, stops, strict=False):
+        row, line = lines[first]
+        if "," not in line:
+            numbers = " ".join(line for _, line in lines[first + 1 : stop])
+            cells = _LABEL.sub(" ", numbers).split()
+            complete = stop - first == stops[0]
+        elif stop > first + 1:
+            raise _undated(lines[first + 1])
+        else:
+            named = dict(zip(names, line.split(","), strict=False))
+            cells = [named[name].strip() for name in _COMPONENTS if name in named]
+            complete = line.rstrip(", ").count(",") == lines[0][1].rstrip(", ").count(",")
+        yield row, date[1] or date[2], cells if complete else []
+
+
+def _undated(line: Line) -> InputError:
+    return InputError(f"row {line[0]} does not start with a date: {line[1][:60]!r}. Correct it.")

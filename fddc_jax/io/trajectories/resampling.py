@@ -1,0 +1,71 @@
+"""A trajectory file as an evenly sampled rotating-frame signal, in the units of problem files."""
+
+import math
+
+import jax
+import numpy as np
+
+from ephemeris_cache import EphemerisError
+from ephemeris_cache.kernel import EARTH
+from fddc_jax import frames
+from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES
+from fddc_jax.epochs import format_epoch
+from fddc_jax.errors import InputError
+from fddc_jax.io.tables.reader import Signal
+from fddc_jax.io.trajectories.arcs import FileTrajectory, many_body_states
+
+SIGNALS = ("x", "y", "z")
+
+_FEWEST, _MOST = 2**12, 2**20  # samples, unless the user says otherwise
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def rotating_signal(
+    trajectory: FileTrajectory,
+    name: str = "x",
+    samples: int | None = None,
+    start_et: float | None = None,
+    stop_et: float | None = None,
+) -> Signal:
+    """Barycentric and nondimensional, with the last sample one step before the end."""
+    name = name.strip().lower()
+    if name not in SIGNALS:
+        raise InputError(f"A trajectory has no column {name!r}. Give --column x, y or z.")
+    start = trajectory.start_et if start_et is None else start_et
+    stop = trajectory.stop_et if stop_et is None else stop_et
+    trajectory.states_at([start, stop])
+    if not start < stop:
+        raise InputError("--start is not before --stop. Give two epochs, in order.")
+    if samples is None:
+        samples = _enough_samples(trajectory, start, stop)
+    if not 2 <= samples <= MAX_SAMPLES:
+        raise InputError(f"--samples is {samples}. Give a number from 2 to {MAX_SAMPLES:,}.")
+    step = (stop - start) / samples
+    values = rotating_states(trajectory, start + step * np.arange(samples))[:, SIGNALS.index(name)]
+    return Signal(name, values, step / EARTH_MOON.time_s, "nondimensional", format_epoch(start), [])
+
+
+def rotating_states(trajectory: FileTrajectory, ets: np.ndarray) -> np.ndarray:
+    units = np.repeat([EARTH_MOON.length_km, EARTH_MOON.speed_km_s], 3)
+    states = trajectory.states_at(ets)
+    try:
+        earth = many_body_states(EARTH, ets, trajectory.kernel)
+    except EphemerisError as error:
+        raise InputError(f"{trajectory.source}: {error}") from None
+    return np.asarray(_to_rotating(earth / units, states / units))
+
+
+@jax.jit
+@jax.vmap
+def _to_rotating(earth: jax.Array, state: jax.Array) -> jax.Array:
+    axes = frames.osculating_axes(earth[:3], earth[3:])
+    return frames.inertial_to_rotating(axes, EARTH_MOON.mu, state)
+
+
+def _enough_samples(trajectory: FileTrajectory, start: float, stop: float) -> int:
+    """A power of two at which the fastest pass of the Moon turns about a radian a step."""
+    # Multiples of the golden ratio cannot keep time with the orbit, and so miss every perilune.
+    probes = trajectory.states_at(start + (stop - start) * (np.arange(_FEWEST) * _GOLDEN % 1))
+    distance, speed = np.linalg.norm(probes.reshape(-1, 2, 3), axis=2).T
+    turns = (stop - start) * np.max(speed / np.maximum(distance, EARTH_MOON.moon_radius_km))
+    return 2 ** math.ceil(math.log2(np.clip(turns, _FEWEST, _MOST)))
