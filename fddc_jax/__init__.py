@@ -1,7 +1,53 @@
 """A frequency-domain differential corrector for quasi-periodic orbits (arXiv:2504.12470)."""
 
+import importlib as _importlib
+from typing import Any as _Any
+
 from fddc_jax.propagation.backend import configure as _configure
 
 __version__ = "0.1.0"
+
+# Everything public, by the module that holds it. Names load on first use, so that the command
+# can print its help or refuse a file without waiting for JAX.
+_EXPORTS = {
+    "constants": ("Constants", "DAY", "KM", "YEAR"),
+    "errors": ("DesignWarning", "InputError"),
+    "elements": ("Elements",),
+    "dynamics.model": ("Model",),
+    "dynamics.cr3bp": ("CR3BP",),
+    "dynamics.ephemeris": ("EphemerisModel",),
+    "dynamics.averaged": ("AveragedModel",),
+    "dynamics.conversion": ("convert",),
+    "dynamics.osculating": ("from_elements", "to_elements"),
+    "propagation.sampling": ("Sampling",),
+    "propagation.trajectory": ("Trajectory", "propagate"),
+    "spectrum.analysis": ("Peaks", "analyze"),
+    "seeds.periodic": ("periodic_orbit",),
+    "seeds.torus": ("invariant_torus",),
+    "seeds.frozen": ("averaged_frequencies", "frozen_orbit"),
+    "correction.modes": ("Mode",),
+    "correction.options": ("Options",),
+    "correction.result": ("Result",),
+    "correction.corrector": ("correct",),
+    "io.problem": ("load_problem",),
+    "io.solution": ("Solution", "load_solution"),
+    "mission.solve": ("solve",),
+    "mission.export": ("export",),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__
+
 
 _configure()

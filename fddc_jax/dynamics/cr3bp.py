@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 
 from fddc_jax.checks import is_traced
 from fddc_jax.constants import EARTH_MOON, Constants
-from fddc_jax.dynamics.model import Model
+from fddc_jax.dynamics.model import Model, inverse_cube
 from fddc_jax.errors import InputError
 
 
@@ -25,7 +25,7 @@ class CR3BP(Model):
         x, y, z, vx, vy, vz = state
         from_earth, from_moon = x + self.mu, x - (1 - self.mu)
         off_axis = y * y + z * z
-        earth = (1 - self.mu) * (from_earth * from_earth + off_axis) ** -1.5
-        moon = self.mu * (from_moon * from_moon + off_axis) ** -1.5
+        earth = (1 - self.mu) * inverse_cube(from_earth * from_earth + off_axis)
+        moon = self.mu * inverse_cube(from_moon * from_moon + off_axis)
         ax = x + 2 * vy - earth * from_earth - moon * from_moon
         return jnp.stack([vx, vy, vz, ax, y - 2 * vx - (earth + moon) * y, -(earth + moon) * z])

@@ -1,9 +1,11 @@
 """The interface that every dynamical model implements."""
 
 import abc
+from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from fddc_jax import frames
@@ -32,3 +34,36 @@ class Model(eqx.Module):
 
     def _axes(self, time: ArrayLike) -> frames.Axes:
         return frames.circular_axes(time)
+
+    def _moon_offset(self, time: ArrayLike, state: jax.Array) -> jax.Array:
+        """The position relative to the Moon, in any axes."""
+        x, y, z = self.to_rotating(time, state)[:3]
+        return jnp.stack([x - (1 - self.mu), y, z])
+
+    def _moon_radius(self) -> jax.Array:
+        """`Constants.moon_radius`, for a mass ratio that may be traced."""
+        shrink = jnp.cbrt(jnp.minimum(1.0, self.mu / self.constants.mu))
+        return self.constants.moon_radius(self.constants.mu) * shrink
+
+    def _forcing(self, times: jax.Array) -> Any:
+        """What depends on time alone, for all the stages of one step at once."""
+        return times
+
+    def _forced_field(self, forcing: Any, state: jax.Array) -> jax.Array:
+        """The vector field, given one stage's row of `_forcing`."""
+        return self.vector_field(forcing, state)
+
+    def _check_times(self, first: float, last: float) -> None:
+        """Raise an `InputError` if the model does not hold between these times."""
+
+
+@jax.custom_jvp
+def inverse_cube(squared_distance: jax.Array) -> jax.Array:
+    return 1 / (squared_distance * jnp.sqrt(squared_distance))
+
+
+@inverse_cube.defjvp
+def _inverse_cube_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Any:
+    # One division, where differentiating the quotient and the root would take three.
+    value = inverse_cube(*primals)
+    return value, (-1.5 * value / primals[0]) * tangents[0]

@@ -1,0 +1,209 @@
+"""diffrax from sample to sample, in as many equal steps as the error estimate asks for."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import diffrax
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from fddc_jax import frames
+from fddc_jax.constants import YEAR
+from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.dop853 import Dop853, ModelTerm, across_lanes, squared_norm
+
+MAX_STEPS_PER_SAMPLE = 2**17
+
+
+class Accuracy(NamedTuple):
+    """How finely to integrate. All fields are traced, so changing them compiles nothing."""
+
+    tolerance: ArrayLike = 1e-13  # on the error estimate of `Dop853`
+    refinement: ArrayLike = 1.0  # multiplies the step counts that the tolerance gives
+    core: ArrayLike = 0.0  # a flight that comes this near the Moon's centre is given up, as NaN
+
+
+def tolerance_for(model: Model, state: jax.Array, span: ArrayLike) -> jax.Array:
+    """The tolerance that keeps this orbit's frequencies within 1e-9.
+
+    Truncation drains energy steadily, and the frequency error that follows grows with the span
+    and, as measured from distant orbits down to low eccentric ones, with the frequency cubed.
+    """
+    inertial = frames.rotating_to_inertial(
+        model._axes(0.0), model.mu, model.to_rotating(0.0, state)
+    )
+    inverse_axis = 2 / jnp.linalg.norm(inertial[:3]) - squared_norm(inertial[3:]) / model.mu
+    mean_motion = jnp.sqrt(model.mu * jnp.fmax(inverse_axis, 0.0) ** 3)
+    tolerance = jnp.minimum(1.5e-12, 2e-9 / mean_motion**3) * jnp.minimum(1.0, 20 * YEAR / span)
+    return jax.lax.stop_gradient(jnp.maximum(tolerance, 1e-15))
+
+
+class Flight(NamedTuple):
+    states: jax.Array  # at every sample, and at the end
+    steps: jax.Array  # taken from each sample to the next
+    nearest: jax.Array  # to the Moon's centre, over all steps
+    farthest: jax.Array
+
+
+class _Crossing(NamedTuple):
+    """What one pass from a sample to the next leaves behind."""
+
+    y: Any
+    rounding: Any
+    error: jax.Array
+    nearest_squared: jax.Array
+
+
+def cross_sample(
+    term: ModelTerm, start: jax.Array, stop: jax.Array, steps: jax.Array, y: Any, rounding: Any
+) -> _Crossing:
+    """Take `steps` equal steps. A lane that needs fewer than another idles in steps of zero."""
+    size = (stop - start) / steps
+    moon_offset = across_lanes(term.model._moon_offset, steps.ndim > 0)
+
+    def node(index: jax.Array) -> jax.Array:
+        return jnp.where(index < steps, start + index * size, stop)
+
+    def step(index: jax.Array, so_far: _Crossing) -> _Crossing:
+        t0, t1 = node(index), node(index + 1)
+        y, error, _, rounding, _ = Dop853().step(
+            term, t0, t1, so_far.y, None, so_far.rounding, False
+        )
+        distance = squared_norm(moon_offset(t1, jax.tree.leaves(y)[0]))
+        worst = jnp.maximum(so_far.error, jnp.where(index < steps, error, 0.0))
+        return _Crossing(y, rounding, worst, jnp.fmin(so_far.nearest_squared, distance))
+
+    first = _Crossing(y, rounding, jnp.zeros(steps.shape), jnp.full(steps.shape, jnp.inf))
+    return jax.lax.fori_loop(0, jnp.max(steps).astype(int), step, first)
+
+
+class _Memory(NamedTuple):
+    rounding: jax.Array
+    steps: jax.Array  # planned for the next sample, before refinement
+    need: jax.Array  # the fractional count that would just have met the tolerance
+    nearest_squared: jax.Array
+    farthest_squared: jax.Array
+
+
+class _SampleStepper(diffrax.AbstractSolver):
+    """One diffrax step per sample, so diffrax's time is the sample's number.
+
+    Its `y` is the state, and beside it the number of steps taken to reach it, to be saved.
+    """
+
+    term_structure: ClassVar = diffrax.AbstractTerm
+    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> _Memory:
+        state, one = y0
+        return _Memory(jnp.zeros_like(state), one, jnp.inf * one, jnp.inf * one, 0 * one)
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        origin, interval, accuracy = args
+        term, memory = terms.term.inner, solver_state
+        start, stop = origin + t0 * interval, origin + t1 * interval
+
+        def attempt(carry: Any) -> Any:
+            planned = carry[0]
+            steps = jnp.ceil(planned * accuracy.refinement)
+            crossing = cross_sample(term, start, stop, steps, y0[0], memory.rounding)
+            need = steps * jnp.sqrt(jnp.sqrt(jnp.sqrt(crossing.error / accuracy.tolerance)))
+            # A step far too long says little about the right one, hence the limit on growth.
+            again = (need > _SLACK * planned) & (planned < MAX_STEPS_PER_SAMPLE)
+            more = jnp.minimum(jnp.ceil(jnp.minimum(need, 8 * planned)), MAX_STEPS_PER_SAMPLE)
+            return jnp.where(again, more, planned), jnp.any(again), steps, need, crossing
+
+        one = memory.steps
+        blank = _Crossing(y0[0], memory.rounding, one, one)
+        planned, _, steps, need, crossing = jax.lax.while_loop(
+            lambda carry: carry[1], attempt, (memory.steps, jnp.array(True), one, one, blank)
+        )
+        alive = (need <= _SLACK * planned) & (crossing.nearest_squared > accuracy.core**2)
+        y1 = (jnp.where(alive, crossing.y, jnp.nan), steps)
+        reached = jnp.where(alive, crossing.nearest_squared, 0.0)
+        memory = _Memory(
+            crossing.rounding,
+            jnp.where(alive, _plan(planned, need, memory.need), 1.0),
+            need,
+            jnp.fmin(memory.nearest_squared, crossing.nearest_squared),
+            jnp.fmax(memory.farthest_squared, reached),
+        )
+        return y1, None, {"y0": y0, "y1": y1}, memory, diffrax.RESULTS.successful
+
+
+_SLACK = 1.25  # a sample is flown again only if it needed this many times the steps it got
+
+
+def _plan(steps: jax.Array, need: jax.Array, previous_need: jax.Array) -> jax.Array:
+    """Steps for the next sample: more at once when needed, fewer only when clearly enough.
+
+    The reluctance keeps the count constant on near-circular orbits, where a uniform grid gives
+    the most accurate derivatives.
+    """
+    expected = need * jnp.clip(need / (previous_need + 1e-100), 0.8, 2.0)
+    planned = jnp.clip(steps, jnp.ceil(expected), jnp.ceil(1.3 * expected))
+    return jnp.clip(planned, 1, MAX_STEPS_PER_SAMPLE)
+
+
+class _CountingTerm(diffrax.AbstractTerm):
+    """Gives the step count that rides beside the state a rate of zero."""
+
+    inner: ModelTerm
+
+    def vf(self, t: Any, y: Any, args: Any) -> Any:
+        origin, interval, _ = args
+        return self.inner.vf(origin + t * interval, y[0], None), jnp.zeros_like(y[1])
+
+    def contr(self, t0: Any, t1: Any, **kwargs: Any) -> Any:
+        return t1 - t0
+
+    def prod(self, vf: Any, control: Any) -> Any:
+        return self.inner.prod(vf, control)
+
+
+def integrate(
+    model: Model,
+    state: jax.Array,
+    origin: jax.Array,
+    interval: jax.Array,
+    length: int,
+    accuracy: Accuracy,
+) -> Flight:
+    """Fly `length` intervals from the time `origin`. Lanes, if any, are the last axis."""
+    solution = diffrax.diffeqsolve(
+        _CountingTerm(ModelTerm(model)),
+        _SampleStepper(),
+        t0=0.0,
+        t1=float(length),
+        dt0=1.0,
+        y0=(state, jnp.ones(state.shape[1:])),
+        args=(origin, interval, accuracy),
+        saveat=diffrax.SaveAt(t0=True, steps=True, solver_state=True),
+        stepsize_controller=_EverySample(),
+        adjoint=diffrax.ForwardMode(),
+        max_steps=length,
+        throw=False,
+    )
+    states, steps = solution.ys  # type: ignore[misc]
+    memory: Any = solution.solver_state
+    return Flight(
+        states, steps[1:], jnp.sqrt(memory.nearest_squared), jnp.sqrt(memory.farthest_squared)
+    )
+
+
+class _EverySample(diffrax.AbstractStepSizeController):
+    """Steps of exactly one, which `ConstantStepSize` would round."""
+
+    def wrap(self, direction: Any) -> "_EverySample":
+        return self
+
+    def init(self, terms: Any, t0: Any, *unused: Any, **more: Any) -> Any:
+        return t0 + 1, None
+
+    def adapt_step_size(self, t0: Any, t1: Any, *unused: Any, **more: Any) -> Any:
+        return True, t1, t1 + 1, False, None, diffrax.RESULTS.successful

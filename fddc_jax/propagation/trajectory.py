@@ -1,0 +1,133 @@
+"""Propagation as users call it."""
+
+import functools
+import warnings
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fddc_jax.checks import as_state, is_traced
+from fddc_jax.dynamics.model import Model
+from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.propagation.backend import warn_if_slow
+from fddc_jax.propagation.flight import fly, in_blocks
+from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.propagation.signals import Signal, check_signal, sample_signal
+from fddc_jax.propagation.stepping import Accuracy, integrate, tolerance_for
+
+_sample_signal = eqx.filter_jit(sample_signal)
+
+
+class Trajectory(eqx.Module):
+    """States in the model's own frame at the sample times.
+
+    `closest_approach` is the least distance from the Moon's centre over all integration steps.
+    It has no derivative.
+    """
+
+    times: jax.Array
+    states: jax.Array
+    closest_approach: jax.Array
+    model: Model
+
+    def signal(self, signal: Signal) -> jax.Array:
+        """Rotating-frame "x", "y" or "z", or the user's `f(state)` or `f(time, state)`."""
+        check_signal(signal)
+        return _sample_signal(self.model, signal, self.times, self.states)
+
+
+def propagate(model: Model, state: Any, sampling: Sampling) -> Trajectory:
+    """Fly `state`, given in the model's own frame at time zero, onto the sample grid."""
+    state = as_state(state)
+    check_flight(model, state[None], np.zeros(1), sampling)
+    step = jnp.asarray(sampling.step, float)
+    times, states, nearest = _propagate(model, state, step, sampling.samples)
+    if not is_traced(nearest, model) and nearest < moon_radius(model):
+        warnings.warn(
+            "The trajectory passes below the Moon's surface; it is flown on as if the Moon were "
+            "a point. Raise the perilune or shorten the span.",
+            DesignWarning,
+            stacklevel=2,
+        )
+    return Trajectory(times, states, nearest, model)
+
+
+@eqx.filter_jit
+def _propagate(model: Model, state: jax.Array, step: jax.Array, samples: int) -> Any:
+    accuracy = Accuracy(tolerance_for(model, state, step * samples))
+    flight = fly(model, state[None], jnp.zeros(1), step, samples, accuracy)
+    return jnp.arange(samples) * step, flight.states[0, :-1], flight.nearest[0]
+
+
+def check_flight(model: Model, states: Any, times: Any, sampling: Sampling) -> None:
+    """Refuse what can be seen to be wrong before flying. Traced values pass unchecked."""
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r}. Give a fddc.Model, such as fddc.CR3BP().")
+    if not isinstance(sampling, Sampling):
+        raise InputError(f"sampling is {sampling!r}. Give fddc.Sampling(span=..., samples=...).")
+    warn_if_slow()
+    if not is_traced(sampling):
+        model._check_times(0.0, sampling.span)
+    if is_traced(model, states, times):
+        return
+    with jax.ensure_compile_time_eval():
+        lowest = float(np.min(_moon_distances(model, np.asarray(times), states)))
+    if lowest < moon_radius(model):
+        raise InputError(
+            f"The state lies inside the Moon, {lowest * model.constants.length_km:.0f} km from its "
+            "centre. Check its frame and units: the library takes nondimensional states."
+        )
+
+
+def moon_radius(model: Model) -> float:
+    return model.constants.moon_radius(float(model.mu))  # type: ignore[arg-type]
+
+
+@eqx.filter_jit
+def _moon_distances(model: Model, times: jax.Array, states: jax.Array) -> jax.Array:
+    return jnp.linalg.norm(jax.vmap(model._moon_offset)(times, states), axis=1)
+
+
+def states_at(model: Model, patch_times: Any, patch_states: Any, times: Any) -> np.ndarray:
+    """States at any times, each flown from the patchpoint before it. Not differentiable."""
+    patch_times, times = np.asarray(patch_times, float), np.asarray(times, float)
+    if times.size == 0:
+        return np.zeros((0, 6))
+    model._check_times(float(times.min()), float(times.max()))
+    segment = np.maximum(np.searchsorted(patch_times, times, side="right") - 1, 0)
+    # Fly a uniform grid through each segment, then hop from the node before each time.
+    ends = np.append(patch_times[1:], max(times.max(), patch_times[-1]))
+    longest = max(float(np.max(ends - patch_times)), _NODE_SPACING)
+    length = 2 ** int(np.ceil(np.log2(longest / _NODE_SPACING)))
+    spacing = np.maximum(ends - patch_times, 1e-9) / length
+    nodes = np.asarray(_grid(model, np.asarray(patch_states, float), patch_times, spacing, length))
+    node = np.clip((times - patch_times[segment]) // spacing[segment], 0, length).astype(int)
+    origins = patch_times[segment] + node * spacing[segment]
+    rows = nodes[segment, node], origins, times - origins
+    hops = [
+        _grid(model, *(_padded(column[at : at + _HOPS]) for column in rows), 1)[:, 1]
+        for at in range(0, len(times), _HOPS)
+    ]
+    return np.concatenate(hops)[: len(times)]
+
+
+_NODE_SPACING = 0.01  # about an hour
+_HOPS = 4096  # a fixed size, so that any number of times shares one compilation
+
+
+def _padded(column: np.ndarray) -> np.ndarray:
+    return np.pad(column, [(0, _HOPS - len(column))] + [(0, 0)] * (column.ndim - 1), "edge")
+
+
+@eqx.filter_jit
+def _grid(model: Model, states: Any, origins: Any, spacings: Any, length: int) -> jax.Array:
+    run = functools.partial(integrate, model, length=length, accuracy=Accuracy())
+    if len(states) == 1:
+        return run(states[0], origins[0], spacings[0]).states[None]
+    return in_blocks(
+        lambda states, *when: jnp.moveaxis(run(states.T, *when).states, -1, 0),
+        (states, origins, spacings),
+    )
