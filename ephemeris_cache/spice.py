@@ -16,7 +16,7 @@ def loaded(*kernels: str | os.PathLike[str]) -> Iterator[None]:
     """Hold the lock with these SPK and text kernels on top, then put everything back."""
     with LOCK, contextlib.ExitStack() as stack:
         stack.enter_context(spiceypy.found_check())
-        for path in map(os.fspath, kernels):
+        for path in [os.fspath(kernel) for kernel in kernels]:
             is_binary = spiceypy.getfat(path)[0] == "DAF"
             stack.enter_context(_spk_on_top(path) if is_binary else _text_on_top(path))
         yield

@@ -22,6 +22,8 @@ _MAX_HALVINGS = 8
 _NODES = chebyshev.chebpts1(COEFFICIENTS)
 _CHECKS = np.array([-1.0, -0.57, 0.12, 0.75, 1.0])  # near peaks of the interpolation error
 _CHECK_SHARE = 0.2  # of the tolerance, since the error is seen at a few points and axis by axis
+_BEYOND = np.outer([-1, 1], np.linspace(1.005, 1.1, 13)).ravel()  # where an integrator may stray
+_BEYOND_WEIGHT = 1e-3  # low, because the next record of a kernel does not continue this one exactly
 _INTERVALS_AT_ONCE = 128
 
 
@@ -47,9 +49,12 @@ def load_table(start_et: float, stop_et: float, kernel: KernelPath = None) -> Ta
         if coefficients is None:
             coefficients = _build(source, start, records, window)
             store.keep(key, coefficients)
-    length = records * _RECORD_S
-    coverage = (max(start, window[0]), min(start + length, window[1]))
-    return Table(start, length / len(coefficients), coefficients, identity, coverage)
+    interval = records * _RECORD_S / len(coefficients)
+    coverage = (max(start, window[0]), min(start + records * _RECORD_S, window[1]))
+    # Halving can leave intervals that lie wholly past the kernel's edge.
+    low, high = ((et - start) / interval for et in coverage)
+    first, last = math.floor(low), math.ceil(high)
+    return Table(start + first * interval, interval, coefficients[first:last], identity, coverage)
 
 
 def _extent(start_et: float, stop_et: float, window: Window) -> tuple[float, int]:
@@ -85,22 +90,38 @@ def _fit(source: Kernel, starts: np.ndarray, interval: float, window: Window) ->
     """Coefficients for these intervals, or None if they miss the tolerance."""
     low, high = np.clip([starts, starts + interval], *window)[..., None]
     ets = np.clip(low + (high - low) * (np.r_[_NODES, _CHECKS] + 1) / 2, low, high)
-    states = source.states([EARTH, SUN], ets.ravel())
-    positions = np.hstack([state[:, :3] for state in states]).reshape(*ets.shape, 6)
-    # A time near 1e9 s is rounded by 1e-7 s, which moves the Earth by 1e-7 km. So the abscissae
-    # come from the rounded times. An interval wholly past the kernel's edge holds the edge's value.
-    abscissae = np.clip(2 * (ets - starts[:, None]) / interval - 1, -1, 1)
-    basis = chebyshev.chebvander(abscissae, COEFFICIENTS - 1)
+    basis, positions = _samples(source, ets, starts[:, None], interval)
     if not np.isfinite(positions).all():
         return None
-    coefficients = np.array(list(map(_solve, basis[:, :COEFFICIENTS], positions[:, :COEFFICIENTS])))
-    error = np.abs(basis @ coefficients - positions)
+    coefficients = np.zeros((len(starts), COEFFICIENTS, 6))
+    covered = (high - low).ravel()
+    for k in np.flatnonzero(covered):
+        rows = [(basis[k, :COEFFICIENTS], positions[k, :COEFFICIENTS], 1.0)]
+        if covered[k] < interval:  # a sliver at the kernel's edge says little about its neighbour
+            beyond = starts[k] + interval * (_BEYOND + 1) / 2
+            beyond = beyond[(window[0] <= beyond) & (beyond <= window[1])]
+            rows.append((*_samples(source, beyond, starts[k], interval), _BEYOND_WEIGHT))
+        coefficients[k] = _solve(rows)
+    error = np.abs(basis @ coefficients - positions)[covered > 0]
     return coefficients if (error <= _CHECK_SHARE * TOLERANCE_KM).all() else None
 
 
-def _solve(basis: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Least squares, because a kernel's edge can leave a sliver on which the basis is singular."""
-    mean = positions.mean(axis=0)
-    coefficients = np.linalg.lstsq(basis, positions - mean, rcond=1e-15)[0]
+def _samples(
+    source: Kernel, ets: np.ndarray, starts: np.ndarray, interval: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Chebyshev basis and SPICE's positions at these times."""
+    states = source.states([EARTH, SUN], ets.ravel())
+    positions = np.hstack([state[:, :3] for state in states]).reshape(*ets.shape, 6)
+    # A time near 1e9 s is rounded by 1e-7 s, which moves the Earth by 1e-7 km. So the abscissae
+    # come from the rounded times, not from the nodes that were asked for.
+    return chebyshev.chebvander(2 * (ets - starts) / interval - 1, COEFFICIENTS - 1), positions
+
+
+def _solve(rows: list[tuple[np.ndarray, np.ndarray, float]]) -> np.ndarray:
+    """Weighted least squares, which also copes with the singular basis of a sliver."""
+    mean = rows[0][1].mean(axis=0)
+    matrix = np.vstack([weight * basis for basis, _, weight in rows])
+    values = np.vstack([weight * (positions - mean) for _, positions, weight in rows])
+    coefficients = np.linalg.lstsq(matrix, values, rcond=1e-15)[0]
     coefficients[0] += mean
     return coefficients

@@ -33,7 +33,7 @@ def check_name(name: object, what: str) -> None:
         unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name
     ):
         raise InputError(
-            f"{what} is {name!r:.60}. Give one line of text, 1 to {MAX_NAME_LENGTH} characters long."
+            f"{what} is {name!r:.60}. Give one line of text, 1 to {MAX_NAME_LENGTH} characters."
         )
 
 

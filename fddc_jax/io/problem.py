@@ -40,7 +40,7 @@ def parse_problem(text: str, base_directory: str | os.PathLike[str] = ".") -> Pr
                 case StateGuess(frame="rotating"):
                     check_position(guess, problem.model.mu, problem.constants, distance)
                 case ResultGuess():
-                    _check_result(guess, load)
+                    _check_result(guess, satellite.name, load)
                 case TrajectoryGuess() if not os.path.isfile(guess.path):
                     raise InputError(f"guess.trajectory: {guess.path} is no file. Check the path.")
     return problem
@@ -63,12 +63,12 @@ def _distance_at_epoch(problem: Problem) -> float:
     return math.hypot(*earth[:3]) / problem.constants.length_km
 
 
-def _check_result(guess: ResultGuess, load: Callable[[Path], Solution]) -> None:
+def _check_result(guess: ResultGuess, name: str, load: Callable[[Path], Solution]) -> None:
     key = "guess.result"
     try:
         solution = load(guess.path)
         key = "guess.satellite"
-        if guess.satellite is not None:
+        if guess.satellite is not None or all(s.name != name for s in solution.satellites):
             solution.satellite(guess.satellite)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None

@@ -1,10 +1,9 @@
 """The [guess] of a problem file, and a satellite's changes to it."""
 
 import math
-import re
 from typing import Any
 
-from fddc_jax.constants import SYNODIC_MONTH_DAYS, Constants
+from fddc_jax.constants import Constants
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
 from fddc_jax.io.problem_data import (
@@ -17,16 +16,8 @@ from fddc_jax.io.problem_data import (
     TrajectoryGuess,
 )
 from fddc_jax.io.problem_fields import Field, require
+from fddc_jax.seeds.request import FAMILIES, requested_period
 
-FAMILIES = (
-    "dro",
-    "lyapunov-l1",
-    "lyapunov-l2",
-    "halo-l1-north",
-    "halo-l1-south",
-    "halo-l2-north",
-    "halo-l2-south",
-)
 _KINDS = {
     "state": {"frame", "state"},
     "elements": {"elements"},
@@ -138,17 +129,17 @@ def _satellite(field: Field) -> str:
 
 
 def _resonance(field: Field) -> str:
-    found = re.fullmatch(r" *([1-9]\d{0,3}) *: *([1-9]\d{0,3}) *", str(field.value))
-    if not found:
-        raise field.refusal('Give revolutions to synodic months, like "9:2".')
-    return f"{found[1]}:{found[2]}"
+    try:
+        requested_period(None, field.value, field.constants)
+    except InputError as error:
+        raise InputError(f"{field.key.removesuffix('resonance')}{error}") from None
+    return field.value
 
 
 def _family_guess(values: dict[str, Any], constants: Constants) -> FamilyGuess:
     require(values, "guess", "family")
     if "resonance" in values:
-        revolutions, months = map(int, values["resonance"].split(":"))
-        values = values | {"period": SYNODIC_MONTH_DAYS * constants.day * months / revolutions}
+        values = values | {"period": requested_period(None, values["resonance"], constants)}
     if "period" not in values:
         raise InputError('guess.family needs a period, or a resonance like "9:2". Add one.')
     return FamilyGuess(**values)
@@ -204,7 +195,7 @@ def _frozen_eccentricity(inclination: float, argp: float) -> float:
             f"guess.elements.i is {math.degrees(inclination):.6g} deg, where there is no frozen "
             "orbit. Give an i between 39.24 and 140.76 deg, away from 90 deg, or give e."
         )
-    if abs(math.cos(argp)) > 1e-2:
+    if abs(math.cos(argp)) > 1e-4:
         raise InputError(
             f"guess.elements.argp is {math.degrees(argp):.6g} deg, where there is no frozen orbit. "
             'Give "90 deg" or "270 deg", or give e.'

@@ -43,7 +43,7 @@ _SOLVER = {
 
 
 def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MOON) -> Problem:
-    document = {name: {} for name in _OPTIONAL} | _parse_toml(text)
+    document: dict[str, Any] = {name: {} for name in _OPTIONAL} | _parse_toml(text)
     root = Field(document, "", defaults, base_directory)
     _check_format(root.child("format", document.get("format", 1)))
     constants = _constants(root.child("constants", document["constants"]))
@@ -77,7 +77,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         raise InputError(
-            f"Not valid TOML: {str(error):.200}, at {line.strip()!r:.100}. {_toml_remedy(line)}"
+            f"Not valid TOML: {error!s:.200}, at {line.strip()!r:.100}. {_toml_remedy(line)}"
         ) from None
 
 

@@ -209,7 +209,7 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
 
 
 def as_record(value: Any) -> Any:
-    """Plain lists and dicts for JSON. `SatelliteSolution(**as_record(satellite))` is the way back."""
+    """Plain lists and dicts for JSON. `SatelliteSolution(**as_record(satellite))` undoes it."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, np.ndarray):
