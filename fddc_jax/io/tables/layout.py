@@ -39,7 +39,7 @@ class Layout:
         """Only the cells asked for are kept, so that a wide table costs no more memory."""
         least = max(k for k in range(len(self.kinds)) if k in indices or self.kinds[k] != _TEXT) + 1
         most = max(len(row) for row in [self.kinds, *self.headers])
-        spaced = _DATE in self.kinds
+        spaced = _DATE in self.kinds and len(self.lines[0].split()) != len(self.kinds)
         kept: list[list[str]] = [[] for _ in indices]
         pairs = list(zip(kept, indices, strict=True))
         for row, line in zip(self.rows, self.lines, strict=True):
@@ -134,10 +134,9 @@ def _data_range(lines: list[str], separator: str, kinds: tuple[str, ...]) -> tup
     """A broken first or last row must stay among the data, where it will be reported."""
 
     def is_data(line: str) -> bool:
-        cells = _cells(line, separator) or [""]
-        if any(map(names.is_time, cells)) or _SUMMARY.fullmatch(cells[0]):
+        cells, found = _cells(line, separator) or [""], _kinds(line, separator)
+        if found != kinds and (any(map(names.is_time, cells)) or _SUMMARY.fullmatch(cells[0])):
             return False
-        found = _kinds(line, separator)
         matching = sum(a == b != _TEXT for a, b in zip(found, kinds, strict=False))
         if len(found) == len(kinds):
             return matching > 0

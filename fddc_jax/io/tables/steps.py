@@ -84,8 +84,9 @@ def _uneven(
     column: Column, times: np.ndarray, margins: np.ndarray, residuals: np.ndarray
 ) -> InputError:
     steps = np.diff(times)
-    usual = np.quantile(steps, 0.5, method="lower")
-    odd = np.abs(steps - usual) > 2 * (margins[1:] + margins[:-1])
+    median, leeway = np.argsort(steps)[(len(steps) - 1) // 2], margins[1:] + margins[:-1]
+    usual = steps[median]
+    odd = np.abs(steps - usual) > leeway + leeway[median]
     odd |= (steps == 0) if usual == 0 else np.abs(steps / usual - 1) > _COARSEST
     if not odd.any():
         index = int(np.argmax(np.abs(residuals - np.median(residuals)) - margins))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ephemeris_cache import EphemerisError, body_states
 from ephemeris_cache.kernel import MOON, KernelPath
 from ephemeris_cache.spice import LOCK
-from fddc_jax.epochs import format_epoch
+from fddc_jax.epochs import format_epoch, parse_epoch
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.trajectories import hermite
 
@@ -119,6 +119,14 @@ def tabulated(
         for times, part in zip(np.split(ets, cuts), np.split(states, cuts), strict=True)
         if len(times) > 1
     ]
+
+
+def parse_row_epoch(text: str, scale: str, row: int) -> float:
+    try:
+        # In a CCSDS date a Z only ends the text: the scale is still TIME_SYSTEM.
+        return parse_epoch(text[:80].rstrip("Zz"), scale)
+    except InputError as error:
+        raise InputError(f"row {row}: {error}") from None
 
 
 def parse_state(cells: Sequence[str], row: int) -> list[float]:

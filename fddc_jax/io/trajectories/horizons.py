@@ -2,6 +2,7 @@
 
 import json
 import re
+import statistics
 import warnings
 from collections.abc import Iterator
 
@@ -9,9 +10,8 @@ import numpy as np
 
 from ephemeris_cache.kernel import KernelPath
 from fddc_jax.constants import SECONDS_PER_DAY
-from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.trajectories.arcs import Arc, parse_state, tabulated
+from fddc_jax.io.trajectories.arcs import Arc, parse_row_epoch, parse_state, tabulated
 
 SIGNATURE = re.compile(r"\$\$SOE")
 
@@ -41,11 +41,9 @@ def read_horizons(text: str, kernel: KernelPath) -> dict[str, list[Arc]]:
     lines = [(k, s) for k, s in enumerate(body.split("\n"), header.count("\n") + 1) if s.strip()]
     rows, ets, states = [], [], []
     for row, date, cells in _records(lines, names):
-        if len(cells) < 6:
-            raise InputError(f"the state in row {row} is incomplete. Download the table again.")
         rows.append(row)
-        ets.append(parse_epoch(date, scale))
-        states.append(parse_state(cells[:6], row))
+        ets.append(parse_row_epoch(date, scale, row))
+        states.append(parse_state(cells, row))
     scaled = np.reshape(states, (-1, 6)) * np.repeat([length, length / time], 3)
     name = re.sub(r"\s*\{.*", "", _field(header, "Target body name")) or "unnamed"
     return {name: tabulated(np.array(ets), scaled, rows, centre, axes)}
@@ -146,25 +144,20 @@ def _time_scale(header: str) -> str:
 
 
 def _records(lines: list[Line], names: list[str]) -> Iterator[tuple[int, str, list[str]]]:
-    """The row, the date and the numbers of each state."""
-    starts = [(k, date) for k, (_, line) in enumerate(lines) if (date := _DATE.match(line))]
-    stops = [k for k, _ in starts[1:]] + [len(lines)]
-    if lines and (not starts or starts[0][0] > 0):
-        raise _undated(lines[0])
-    for (first, date), stop in zip(starts, stops, strict=False):
-        row, line = lines[first]
-        if "," not in line:
-            numbers = " ".join(line for _, line in lines[first + 1 : stop])
-            cells = _LABEL.sub(" ", numbers).split()
-            complete = stop - first == stops[0]
-        elif stop > first + 1:
-            raise _undated(lines[first + 1])
+    """The row, the date and the six numbers of each state."""
+    records: list[tuple[int, str, list[str]]] = []
+    is_csv = bool(lines) and "," in lines[0][1]
+    for row, line in lines:
+        if date := _DATE.match(line):
+            records.append((row, date[1] or date[2], line.rstrip(", ").split(",") * is_csv))
+        elif records and not is_csv:
+            records[-1][2].extend(_LABEL.sub(" ", line).split())
         else:
-            named = dict(zip(names, line.split(","), strict=False))
-            cells = [named[name].strip() for name in _COMPONENTS if name in named]
-            complete = line.rstrip(", ").count(",") == lines[0][1].rstrip(", ").count(",")
-        yield row, date[1] or date[2], cells if complete else []
-
-
-def _undated(line: Line) -> InputError:
-    return InputError(f"row {line[0]} does not start with a date: {line[1][:60]!r}. Correct it.")
+            raise InputError(f"row {row} does not start with a date: {line[:60]!r}. Correct it.")
+    places = [names.index(name) for name in _COMPONENTS] if is_csv else list(range(6))
+    # With a number missing, the next would take its place.
+    usual = statistics.mode([len(cells) for _, _, cells in records] or [0])
+    for row, epoch, cells in records:
+        if len(cells) != usual or usual <= max(places):
+            raise InputError(f"the state in row {row} is incomplete. Download the table again.")
+        yield row, epoch, [cells[place].strip() for place in places]

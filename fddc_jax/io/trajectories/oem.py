@@ -10,9 +10,9 @@ import numpy as np
 import spiceypy
 
 from ephemeris_cache.spice import LOCK
-from fddc_jax.epochs import SCALES, format_epoch, parse_epoch
+from fddc_jax.epochs import SCALES, format_epoch
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.trajectories.arcs import Arc, parse_state, tabulated
+from fddc_jax.io.trajectories.arcs import Arc, parse_row_epoch, parse_state, tabulated
 
 SIGNATURE = re.compile(r"^\s*(CCSDS_OEM_VERS\s*=|META_START\s*$)|<(\w+:)?oem[\s>]", re.I | re.M)
 
@@ -85,12 +85,14 @@ def _arcs(segment: _Segment) -> list[Arc]:
                 f"row {row} is not an epoch with six numbers, or nine with accelerations: "
                 f"{line[:60]!r}. Complete it or remove it."
             )
-        ets.append(_epoch(epoch, scale, row))
+        ets.append(parse_row_epoch(epoch, scale, row))
         states.append(parse_state(cells[:6], row))
     if not ets:
         return []
     start, stop, declared = (
-        _epoch(segment.metadata[key], scale, segment.row) if segment.metadata.get(key) else default
+        parse_row_epoch(segment.metadata[key], scale, segment.row)
+        if segment.metadata.get(key)
+        else default
         for key, default in [
             ("USEABLE_START_TIME", min(ets)),
             ("USEABLE_STOP_TIME", max(ets)),
@@ -131,14 +133,6 @@ def _centre(segment: _Segment) -> int:
                 f"CENTER_NAME = {segment.value('CENTER_NAME')[:40]} (segment in row {segment.row}) "
                 "is not supported. Export it about the MOON, the EARTH, the SUN or a barycentre."
             ) from None
-
-
-def _epoch(text: str, scale: str, row: int) -> float:
-    try:
-        # In a CCSDS date a Z only ends the text: the scale is still TIME_SYSTEM.
-        return parse_epoch(text[:80].rstrip("Zz"), scale)
-    except InputError as error:
-        raise InputError(f"row {row}: {error}") from None
 
 
 def _xml_lines(text: str) -> Iterator[tuple[int, str]]:

@@ -1,0 +1,1 @@
+"""Trajectories to the files that other tools read."""
