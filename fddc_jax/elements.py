@@ -97,7 +97,8 @@ def _locate(plane: _Plane, state: jax.Array, gm: Any) -> tuple[jax.Array, ...]:
 
 def _equation_of_centre(e_cos: Any, e_sin: Any, roundness: Any) -> jax.Array:
     """The true anomaly less the mean one, from e cos E, e sin E and sqrt(1 - e^2)."""
-    return e_sin + 2 * jnp.arctan(e_sin / (1 + roundness - e_cos))
+    # Not arctan: with 512-bit vectors, XLA's float64 arctan gives wrong values (jaxlib 0.10.2).
+    return e_sin + 2 * jnp.arctan2(e_sin, 1 + roundness - e_cos)
 
 
 def _nodal_plane(i: Any, raan: Any) -> _Plane:
