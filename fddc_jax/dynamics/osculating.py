@@ -26,7 +26,7 @@ def to_elements(model: Model, states: Any, times: Any = 0.0) -> Elements:
     require_float64()
     elements = _elements(convert(model, states, "model", "earth-orbit", times), model.mu)
     if not is_traced(elements):
-        _refuse(
+        refuse(
             ~np.isfinite(elements).all(axis=0),
             "The state{where} is not on an ellipse about the Moon, so it has no elements. "
             "Give finite states below the Moon's escape speed.",
@@ -34,7 +34,9 @@ def to_elements(model: Model, states: Any, times: Any = 0.0) -> Elements:
     return elements
 
 
-def checked_elements(elements: Any, mu: Any, constants: Constants) -> Elements:
+def checked_elements(
+    elements: Any, mu: Any, constants: Constants, remedy: str = "Raise a or lower e."
+) -> Elements:
     """The elements as float64 arrays of one shape. Those that are not traced are checked."""
     require_float64()
     try:
@@ -47,31 +49,31 @@ def checked_elements(elements: Any, mu: Any, constants: Constants) -> Elements:
             "of numbers, or of arrays of one shape."
         ) from None
     if not is_traced(elements, mu):
-        _check_ellipse(elements, constants.moon_radius(float(mu)), constants.length_km)
+        _check_ellipse(elements, constants.moon_radius(float(mu)), constants.length_km, remedy)
     return elements
 
 
-def _check_ellipse(elements: Elements, surface: float, length_km: float) -> None:
+def _check_ellipse(elements: Elements, surface: float, length_km: float, remedy: str) -> None:
     for name, value in elements._asdict().items():
-        _refuse(~np.isfinite(value), name + "{where} is {value}. Give a finite number.", value)
+        refuse(~np.isfinite(value), name + "{where} is {value}. Give a finite number.", value)
     a, e, i = elements[:3]
-    _refuse((e < 0) | (e >= 1), "e{where} is {value:g}. Give at least 0 and less than 1.", e)
-    _refuse((i < 0) | (i > np.pi), "i{where} is {value:g}. Give radians, from 0 to pi.", i)
-    _refuse(
+    refuse((e < 0) | (e >= 1), "e{where} is {value:g}. Give at least 0 and less than 1.", e)
+    refuse((i < 0) | (i > np.pi), "i{where} is {value:g}. Give radians, from 0 to pi.", i)
+    refuse(
         (a <= 0) | (a >= 1),
         "a{where} is {value:g}. Give a fraction of the Earth-Moon distance, "
         "such as 10000 * fddc.KM.",
         a,
     )
-    _refuse(
+    refuse(
         a * (1 - e) < surface,
         "Perilune{where} is {value:.6g} km from the Moon's centre, under the surface at "
-        f"{surface * length_km:.6g} km. Raise a or lower e.",
+        f"{surface * length_km:.6g} km. {remedy}",
         a * (1 - e) * length_km,
     )
 
 
-def _refuse(bad: Any, message: str, values: Any = None) -> None:
+def refuse(bad: Any, message: str, values: Any = None) -> None:
     """Raise for the first bad entry, if there is one."""
     if np.any(bad):
         index = tuple(np.argwhere(bad)[0].tolist())

@@ -15,6 +15,8 @@ from fddc_jax.seeds.arcs import distances, fly, fly_many, time_scale
 from fddc_jax.seeds.continuation import LostFamily, Member
 from fddc_jax.seeds.families import Family, members_with_period, trace_family
 
+_SMALLEST_MU = 1e-12
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class PeriodicOrbit:
@@ -38,7 +40,7 @@ class PeriodicOrbit:
 
     @property
     def centre_frequencies(self) -> np.ndarray:
-        """The frequency of each centre mode's own peak: the value for its `near`."""
+        """Each rotation number over the period: for a mode seen in x, the value for `near`."""
         return self.rotation_numbers / self.period
 
     def states(self, times: Any) -> np.ndarray:
@@ -95,6 +97,11 @@ def periodic_orbit(
     mu = constants.mu if mu is None else request.number(mu, "mu", positive=True)
     if mu > 0.5:
         raise InputError(f"mu is {mu}. Give the smaller body's share of the mass, at most 0.5.")
+    if mu < _SMALLEST_MU:
+        raise InputError(
+            f"mu is {mu}, and orbits about so small a body are lost to rounding. "
+            f"Give at least {_SMALLEST_MU}."
+        )
     if resonance is not None:
         warn_of_units(constants, mu)
     shape, point, side = [*family.split("-"), "", ""][:3]
@@ -103,7 +110,7 @@ def periodic_orbit(
         found = members_with_period(traced, period)
     except (LostFamily, np.linalg.LinAlgError):
         raise InputError(
-            f"The {family} family was lost to rounding on the way to period {period:.12g} at "
+            f"The {family} family was lost on the way to period {period:.12g} at "
             f"mu = {mu:g}. Try a period further from the family's ends, or a larger mu."
         ) from None
     if not found:

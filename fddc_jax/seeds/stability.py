@@ -15,9 +15,7 @@ def multipliers(mu: float, state: np.ndarray, period: float) -> np.ndarray:
     """
     monodromy = fly(mu, state, period).jacobian[:6, :6]
     flow = fly(mu, state, 0.0).rate[:6]
-    vx, vy, vz, ax, ay, az = flow
-    energy_gradient = np.array([2 * vy - ax, -2 * vx - ay, -az, vx, vy, vz])
-    axes, _ = np.linalg.qr(np.column_stack([flow, energy_gradient]), mode="complete")
+    axes, _ = np.linalg.qr(np.column_stack([flow, symplectic_dual(flow)]), mode="complete")
     turned = axes.T @ monodromy @ axes
     others = np.linalg.eigvals(turned[2:, 2:]).astype(complex).tolist()
     ordered = []
@@ -28,6 +26,12 @@ def multipliers(mu: float, state: np.ndarray, period: float) -> np.ndarray:
         others.remove(partner)
         ordered += [first, partner]
     return np.array([turned[0, 0], turned[1, 1], *ordered])
+
+
+def symplectic_dual(directions: np.ndarray) -> np.ndarray:
+    """The gradient of what generates a motion: for the flow itself, that of the energy."""
+    x, y, z, vx, vy, vz = directions.T
+    return np.array([2 * y - vx, -2 * x - vy, -vz, x, y, z]).T
 
 
 def rotation_numbers(monodromy: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import spiceypy
 from fddc_jax import elements as el
 from fddc_jax.constants import EARTH_MOON, KM
 from fddc_jax.dynamics.cr3bp import CR3BP
+from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.dynamics.osculating import from_elements, to_elements
 from fddc_jax.elements import Elements
 from fddc_jax.errors import InputError
@@ -138,3 +139,15 @@ def test_an_unbound_state_is_refused():
     states[3, 4] = 2.0
     with pytest.raises(InputError, match="index 3 is not on an ellipse"):
         to_elements(CR3BP(), states, np.zeros(7))
+
+
+def test_elements_give_the_papers_inertial_states():
+    model = EphemerisModel("2024-09-23T00:00:00 TDB", span=1.0)
+    raan, anomaly = np.radians([[0, 120, 240], [180, 300, 60]])
+    elements = Elements(10000 * KM, 0.4082, np.pi / 4, raan, np.pi / 2, anomaly)
+    paper = [
+        [2.3681e-2, 3.9275e-3, -2.7631e-2, 0.16878, 0.36168, 0.19606],
+        [-2.4116e-2, 4.3168e-3, -3.4412e-3, 0.14913, -0.67205, 0.20540],
+        [-1.8681e-2, 1.5963e-2, 2.8722e-3, -0.45236, 0.022267, -0.55763],
+    ]
+    np.testing.assert_allclose(from_elements(model, elements), paper, rtol=0, atol=5e-5)
