@@ -114,7 +114,7 @@ def _try_step(member: Member, guess: np.ndarray, step: float) -> Member | None:
     scale = _scale(member.mu, guess)
     miss = np.linalg.norm((found.unknowns - guess) / scale)
     straightness = _unit(found.tangent / scale) @ _unit(member.tangent / scale)
-    nearing = np.divide(*(distances(member.mu, end.opposite) for end in (found, member)))
+    nearing = np.divide(distances(found.mu, found.opposite), distances(found.mu, member.opposite))
     return found if miss < 0.1 * step and straightness > 0.97 and nearing.min() > 0.5 else None
 
 

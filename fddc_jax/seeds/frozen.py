@@ -110,4 +110,4 @@ def _swing(polar: jax.Array, energy: jax.Array) -> tuple[jax.Array, jax.Array, j
     # Written with the share of the way to the top, so that it has a limit at the equator.
     share = jnp.where(librates, (w - third) / jnp.where(librates, high - third, 1.0), rise)
     tilt_term = 10 * high * share / (2 * (1 - high) + 5 * high * (1 - share))
-    return w, tilt_term, weights / 2 / jnp.sqrt(w - third)
+    return w, tilt_term, jax.lax.rsqrt(w - third) * weights / 2

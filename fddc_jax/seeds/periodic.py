@@ -15,7 +15,7 @@ from fddc_jax.seeds.arcs import distances, fly, fly_many, time_scale
 from fddc_jax.seeds.continuation import LostFamily, Member
 from fddc_jax.seeds.families import Family, members_with_period, trace_family
 
-_SMALLEST_MU = 1e-12
+_SMALLEST_MU = 1e-10
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
