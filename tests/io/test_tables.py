@@ -50,6 +50,7 @@ SPELLINGS = {
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "preamble": "sep=,\nRun 7\nRate,4\nExported,2024-01-31\n\nTIME , X\ns,km\n" + rows("{t},{x}\n"),
     "blank rows and comments": CLEAN.replace("\n2.0,", "\n\n,\n% pause\n2.0,") + ",\n,\n",
+    "remark in a row": CLEAN.replace("\n2.0,", "  # the last of day 1\n2.0,"),
     "row index": ",time,x\n" + rows("{k},{t},{x}\n"),
     "time last": "x,Time\n" + rows("{x},{t}\n"),
     "text column": "t,kind,x,note\n" + rows('{t},"a, b",{x},\n'),
@@ -133,6 +134,12 @@ def test_columns_by_name_unit_or_number():
         read(table, column="a")
 
 
+def test_a_report_as_gmat_lays_it_out():
+    report = dated("%d %b %Y %H:%M:%S.000", separator="   7   ")
+    signal = read(report.replace("when   7   x", "Sat.UTCGregorian Sat.Y Sat.Luna.X"), column="x")
+    assert (signal.step, signal.values[0]) == (1.5, VALUES[0])
+
+
 def test_a_lone_column_needs_its_step():
     for content in (rows("{x}\n"), npy(VALUES)):
         with pytest.raises(InputError, match="--step"):
@@ -205,7 +212,8 @@ def test_rounded_times_give_the_step_and_hide_no_missing_row(form, quantum):
         times = generator.uniform(0, 5) + step * np.arange(count)
         template = "{t:" + form + "},1\n"
         # Least squares would be off by quantum / count**1.5.
-        assert abs(read(rows(template, times, times)).step - step) < 20 * quantum / count**2
+        signal = read(rows(template, times, times))
+        assert abs(signal.step - step) < min(20 * quantum / count**2, signal.step_error * step)
         missing = generator.integers(1, count - 1)
         with pytest.raises(InputError, match=rf"row {missing + 1},.*gap"):
             read(rows(template, np.delete(times, missing), times))

@@ -17,6 +17,7 @@ _SEPARATORS = ("\t", ";", "|", ",", _WHITESPACE)
 _BLANK = re.compile(r"[\s,;|\"]*$|[-=+*|:_\s]{3,}$|\s*(```|~~~)|\"?sep=.\"?[,;\s]*$")
 # A spreadsheet's #N/A is a broken cell, not a comment.
 _COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z/0]+[!?]))(#+|%+|//+|!+)")
+_REMARK = re.compile(r"^([^#\"\n]*\d) +# .*", re.MULTILINE)  # after the last number of a row
 _WORD = re.compile(rf"\"[^\"]*\"|(?:{dates.SPACED_DATE})(?![^ \t])|[^ \t]+", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _NUMBER, _DATE, _TEXT = "number", "date", "text"
@@ -57,7 +58,7 @@ class Layout:
 def find_layout(text: str) -> Layout:
     if text.count("\n") > MAX_ROWS + 10_000:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows. Thin it, or cut it.")
-    lines = text.split("\n")
+    lines = (_REMARK.sub(r"\1", text) if " # " in text else text).split("\n")
     rows = [k for k, line in enumerate(lines, 1) if not _BLANK.match(line)]
     content = [row for row in rows if not _COMMENT.match(lines[row - 1])]
     # The latter part of a file is data, however long its preamble.

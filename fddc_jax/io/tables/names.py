@@ -51,7 +51,7 @@ def default_time(headers: Headers, width: int) -> int:
 
 def find(headers: Headers, width: int, wanted: str, option: str) -> int:
     """The column with this name or, failing that, this number, counted from 1."""
-    for spelling in (str.strip, _fold, _bare, lambda name: re.split(r"[_ /]", _bare(name))[0]):
+    for spelling in (str.strip, _fold, _bare, _stem):
         target = wanted.strip() if spelling is str.strip else _fold(wanted)
         for header in headers:
             found = [k for k, name in enumerate(header[:width]) if spelling(name) == target]
@@ -70,6 +70,11 @@ def find(headers: Headers, width: int, wanted: str, option: str) -> int:
 
 def _fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _stem(name: str) -> str:
+    """The x of "x_km", and of GMAT's "Sat.Luna.X"."""
+    return re.split(r"[_ /]", _bare(name))[0].rpartition(".")[2]
 
 
 def _bare(name: str) -> str:

@@ -40,6 +40,8 @@ class Signal:
     time_unit: str
     start: str  # the time of the first sample, as text
     notes: list[str]
+    step_error: float = 0.0  # relative
+    time_name: str | None = None  # of the column that gave the times
 
 
 def read_table(data: bytes, source: str, choices: Choices) -> Signal:
@@ -172,7 +174,8 @@ def _signal(
             f"the times lie up to {step.scatter:.2g} steps off an even grid, which rounding in "
             "print explains; the samples are taken to be evenly spaced",
         ]
+    start = time.cells[0]
     if step.size < 0:
         notes = [*notes, "time runs backwards, so the rows were reversed"]
-        return Signal(name, values[::-1], -step.size, unit, str(time.cells[-1]), notes)
-    return Signal(name, values, step.size, unit, str(time.cells[0]), notes)
+        values, start = values[::-1], time.cells[-1]
+    return Signal(name, values, abs(step.size), unit, str(start), notes, step.error, time.name)

@@ -17,6 +17,7 @@ _REMEDY = "Resample the table evenly or, if only the printed times are wrong, gi
 class Step(NamedTuple):
     size: float  # negative if time runs backwards
     scatter: float  # the furthest that a printed time lies from the even grid, in steps
+    error: float  # how far the true step may be from this one, relative to it
 
 
 def fit_step(column: Column, times: np.ndarray, quantum: np.ndarray | float) -> Step:
@@ -30,14 +31,16 @@ def fit_step(column: Column, times: np.ndarray, quantum: np.ndarray | float) -> 
     residuals = times - times[0] - chord * count
     rounding = 4 * _EPSILON * np.abs(times).max()
     if chord != 0 and np.abs(residuals).max() <= rounding < _COARSEST * abs(chord):
-        return Step(chord, 0.0)
+        return Step(chord, 0.0, float(rounding / abs(chord) / count[-1]))
     # A clock that adds its step over and over drifts by more than one rounding.
     slack = rounding * (1 + len(times) / 32) + 1e-6 * abs(chord)
     margins = _margins(times, quantum, abs(chord), slack)
-    tilt = _middle_tilt(residuals, margins, count) if chord != 0 else None
-    if tilt is None:
+    tilts = _tilts(residuals, margins, count) if chord != 0 else None
+    if tilts is None:
         raise _uneven(column, times, margins, residuals)
-    return Step(chord + tilt, float(np.ptp(residuals - tilt * count) / 2 / abs(chord)))
+    tilt = (tilts[0] + tilts[1]) / 2
+    scatter = float(np.ptp(residuals - tilt * count)) / 2
+    return Step(chord + tilt, scatter / abs(chord), abs((tilts[1] - tilt) / chord))
 
 
 def _margins(
@@ -55,8 +58,10 @@ def _margins(
     return np.where(fine | pinned, quanta / 2, 0.0) + min(slack, step / 8)
 
 
-def _middle_tilt(residuals: np.ndarray, margins: np.ndarray, count: np.ndarray) -> float | None:
-    """The middle of the slopes of the lines that pass within every margin, if there are any."""
+def _tilts(
+    residuals: np.ndarray, margins: np.ndarray, count: np.ndarray
+) -> tuple[float, float] | None:
+    """The least and the greatest slope of the lines that pass within every margin, if any do."""
     lower, upper = residuals - margins, residuals + margins
 
     def overlap(tilt: float) -> tuple[bool, bool]:
@@ -68,8 +73,7 @@ def _middle_tilt(residuals: np.ndarray, margins: np.ndarray, count: np.ndarray) 
     bound = 2 * float(margins[0] + margins[-1]) / count[-1]
     least = _bisect(lambda tilt: overlap(tilt) == (False, True), bound)
     most = _bisect(lambda tilt: overlap(tilt) != (False, False), bound)
-    middle = (least + most) / 2
-    return middle if overlap(middle)[0] else None
+    return (least, most) if overlap((least + most) / 2)[0] else None
 
 
 def _bisect(is_below: Callable[[float], bool], bound: float) -> float:

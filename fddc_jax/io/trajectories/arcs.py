@@ -96,18 +96,13 @@ class FileTrajectory:
         return _gap(before, min(arc.start_et for arc in self.arcs if arc.start_et > et))
 
 
-def tabulated(
-    ets: np.ndarray, states: np.ndarray, rows: Sequence[int], centre: int, axes: str = "J2000"
-) -> list[Arc]:
+def tabulated(ets: np.ndarray, states: np.ndarray, rows: Sequence[int], centre: int) -> list[Arc]:
     """The arcs through a table of states, which an epoch given twice (an impulse) parts."""
     if len(ets) > 1 and (np.diff(ets) <= 0).all():
         ets, states, rows = ets[::-1], states[::-1], rows[::-1]
     if (backwards := np.diff(ets) < 0).any():
         row = rows[int(np.argmax(backwards)) + 1]
         raise InputError(f"the epoch in row {row} is out of order. Sort the states by time.")
-    with LOCK:
-        rotation = spiceypy.irfrot(spiceypy.irfnum(axes), spiceypy.irfnum("J2000"))
-    states = (states.reshape(-1, 3) @ rotation.T).reshape(-1, 6)
     cuts = np.flatnonzero(np.diff(ets) == 0) + 1
     return [
         Arc(
@@ -119,6 +114,13 @@ def tabulated(
         for times, part in zip(np.split(ets, cuts), np.split(states, cuts), strict=True)
         if len(times) > 1
     ]
+
+
+def in_j2000(states: np.ndarray, axes: str) -> np.ndarray:
+    """`axes` names one of the inertial frames built into SPICE."""
+    with LOCK:
+        rotation = spiceypy.irfrot(spiceypy.irfnum(axes), spiceypy.irfnum("J2000"))
+    return (states.reshape(-1, 3) @ rotation.T).reshape(-1, 6)
 
 
 def parse_row_epoch(text: str, scale: str, row: int) -> float:

@@ -3,15 +3,15 @@
 import json
 import re
 import statistics
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from ephemeris_cache.kernel import KernelPath
 from fddc_jax.constants import SECONDS_PER_DAY
-from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.trajectories.arcs import Arc, parse_row_epoch, parse_state, tabulated
+from fddc_jax.errors import InputError
+from fddc_jax.io.trajectories import barycentre
+from fddc_jax.io.trajectories.arcs import Arc, in_j2000, parse_row_epoch, parse_state, tabulated
 
 SIGNATURE = re.compile(r"\$\$SOE")
 
@@ -21,7 +21,6 @@ _SCALES = {"TDB": "TDB", "CT": "TDB", "TT": "TT", "UT": "UTC", "UTC": "UTC"}
 _COMPONENTS = ("X", "Y", "Z", "VX", "VY", "VZ")
 _DATE = re.compile(r"\s*(?:(\d{7}\.\d*)(?=\s*(?:[=,]|$))|A\.D\. ([^,]{11}(?: [\d:.]+)?))")
 _LABEL = re.compile(r"[A-Za-z_]+\s*=")
-_SOLAR_SYSTEM_BARYCENTRE = 0
 
 Line = tuple[int, str]
 
@@ -36,7 +35,7 @@ def read_horizons(text: str, kernel: KernelPath) -> dict[str, list[Arc]]:
         raise InputError("it holds several Horizons tables. Save each in a file of its own.")
     names = _column_names(header)
     _require_geometric(header)
-    axes, centre, (length, time) = _axes(header), _centre(header, kernel), _units(header)
+    axes, centre, (length, time) = _axes(header), _centre(header), _units(header)
     scale = _time_scale(header)
     lines = [(k, s) for k, s in enumerate(body.split("\n"), header.count("\n") + 1) if s.strip()]
     rows, ets, states = [], [], []
@@ -44,9 +43,11 @@ def read_horizons(text: str, kernel: KernelPath) -> dict[str, list[Arc]]:
         rows.append(row)
         ets.append(parse_row_epoch(date, scale, row))
         states.append(parse_state(cells, row))
-    scaled = np.reshape(states, (-1, 6)) * np.repeat([length, length / time], 3)
+    scaled = in_j2000(np.reshape(states, (-1, 6)) * np.repeat([length, length / time], 3), axes)
+    if ets and centre == barycentre.BARYCENTRE and _predates_kuiper_belt(header):
+        scaled += barycentre.earlier_barycentre(np.array(ets), kernel)
     name = re.sub(r"\s*\{.*", "", _field(header, "Target body name")) or "unnamed"
-    return {name: tabulated(np.array(ets), scaled, rows, centre, axes)}
+    return {name: tabulated(np.array(ets), scaled, rows, centre)}
 
 
 def _unwrapped(text: str) -> str:
@@ -105,7 +106,7 @@ def _axes(header: str) -> str:
     )
 
 
-def _centre(header: str, kernel: KernelPath) -> int:
+def _centre(header: str) -> int:
     body, site = _required(header, "Center body name"), _field(header, "Center-site name")
     code = re.search(r"\((-?\d{1,9})\)", body)
     if code is None or site.upper() not in ("", "BODY CENTER", "GEOCENTRIC"):
@@ -113,17 +114,12 @@ def _centre(header: str, kernel: KernelPath) -> int:
             f"the centre {site if code else body!r} is not supported. "
             "Ask for the centre of the Moon or the Earth (CENTER=500@301 or 500@399)."
         )
-    source = re.search(r"source: (DE\d+)", body, re.IGNORECASE)
-    older = source and source[1].upper() not in ("DE440", "DE441")
-    if source and older and kernel is None and int(code[1]) == _SOLAR_SYSTEM_BARYCENTRE:
-        warnings.warn(
-            f"The table is about the solar system barycentre of {source[1]}, which lies of the "
-            "order of 100 km from that of DE440, and the positions are off by as much. Ask "
-            "Horizons for the centre of the Moon or the Earth, or use that ephemeris as kernel.",
-            DesignWarning,
-            stacklevel=2,
-        )
     return int(code[1])
+
+
+def _predates_kuiper_belt(header: str) -> bool:
+    source = re.search(r"source: DE-?(\d{3,4})", _field(header, "Center body name"), re.IGNORECASE)
+    return bool(source and int(source[1]) < barycentre.FIRST_WITH_KUIPER_BELT)
 
 
 def _units(header: str) -> tuple[float, float]:

@@ -12,7 +12,7 @@ import spiceypy
 from ephemeris_cache.spice import LOCK
 from fddc_jax.epochs import SCALES, format_epoch
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.trajectories.arcs import Arc, parse_row_epoch, parse_state, tabulated
+from fddc_jax.io.trajectories.arcs import Arc, in_j2000, parse_row_epoch, parse_state, tabulated
 
 SIGNATURE = re.compile(r"^\s*(CCSDS_OEM_VERS\s*=|META_START\s*$)|<(\w+:)?oem[\s>]", re.I | re.M)
 
@@ -109,7 +109,7 @@ def _arcs(segment: _Segment) -> list[Arc]:
     rows = [row for row, _ in segment.lines]
     return [
         dataclasses.replace(arc, start_et=max(start, arc.start_et), stop_et=min(stop, arc.stop_et))
-        for arc in tabulated(np.array(ets), np.array(states), rows, centre, axes)
+        for arc in tabulated(np.array(ets), in_j2000(np.array(states), axes), rows, centre)
         if max(start, arc.start_et) < min(stop, arc.stop_et)
     ]
 

@@ -8,6 +8,7 @@ from fddc_jax.errors import InputError
 from fddc_jax.io.text import decode, read_bytes
 from fddc_jax.io.trajectories import horizons, oem, spk
 from fddc_jax.io.trajectories.arcs import Arc, FileTrajectory
+from fddc_jax.io.writers.names import as_label
 
 _HEADER_CHARACTERS = 2**17
 
@@ -54,7 +55,9 @@ def trajectory_or_bytes(
         name = _choose(objects, aliases, satellite)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return FileTrajectory(str(path), "".join(filter(str.isprintable, name)), objects[name], kernel)
+    others = aliases.get(name, set()) - {name, ""}
+    title = f"{others.pop()} ({name})" if name[0] == "-" and len(others) == 1 else name
+    return FileTrajectory(str(path), "".join(filter(str.isprintable, title)), objects[name], kernel)
 
 
 def _is_spice_file(path: Path) -> bool:
@@ -91,8 +94,10 @@ def _choose(
         found = craft if aliases and craft else list(known)
     else:
         wanted = str(satellite).strip()
+        # Our own files hold a name as plain ASCII, and an SPK only the start of it.
+        loose = {text.casefold() for text in (wanted, as_label(wanted, 200), as_label(wanted, 40))}
         found = [name for name in known if wanted in known[name]] or [
-            name for name in known if wanted.casefold() in _spellings(known[name])
+            name for name in known if loose & _spellings(known[name])
         ]
     if len(found) == 1:
         return found[0]

@@ -11,7 +11,7 @@ from spiceypy.utils.exceptions import SpiceyError
 
 from ephemeris_cache.spice import LOCK
 from fddc_jax.errors import InputError
-from fddc_jax.io.trajectories.arcs import Arc, body_name
+from fddc_jax.io.trajectories.arcs import Arc, body_name, in_j2000
 
 MAGIC = (b"DAF/", b"NAIF/DAF")
 
@@ -57,7 +57,7 @@ def _evaluate(path: Path, descriptor: list[float], frame: int, ets: np.ndarray) 
         states = np.array([spiceypy.spkpvn(handle, descriptor, et)[1] for et in ets.tolist()])
         if not np.isfinite(states).all():
             raise InputError(_DAMAGED)
-        return (states.reshape(-1, 3) @ spiceypy.irfrot(frame, 1).T).reshape(-1, 6)
+        return in_j2000(states, spiceypy.irfnam(frame))
 
 
 @contextlib.contextmanager
