@@ -9,7 +9,6 @@ from fddc_jax.errors import DesignWarning, InputError
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _ONE_KERNEL = "xla_cpu_small_while_loop_byte_threshold"
-_VECTOR_WIDTH = "--xla_cpu_prefer_vector_width="
 _started_too_early = False
 
 
@@ -29,8 +28,8 @@ def configure() -> None:
         option = f"{_EXTRA_OPTIONS}{_ONE_KERNEL}={2**60}"
         merged = flags.replace(_EXTRA_OPTIONS, f"{option},")
         flags = merged if _EXTRA_OPTIONS in flags else f"{flags} {option}"
-    if _VECTOR_WIDTH not in flags:
-        flags += f" {_VECTOR_WIDTH}512"
+    # Do not add --xla_cpu_prefer_vector_width=512: it is faster, but jaxlib 0.10 then returns
+    # wrong values from arctan.
     os.environ["XLA_FLAGS"] = flags.strip()
     if not _device_count_is_set():
         _set_option("jax_num_cpu_devices", _usable_cores())

@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
-from fddc_jax.propagation.dop853 import ModelTerm, VariationalTerm
+from fddc_jax.propagation.dop853 import Dop853, ModelTerm, VariationalTerm
 from fddc_jax.propagation.stepping import Accuracy, Flight, cross_sample, integrate
 
 LANES = 64  # enough to fill the vector units, few enough that a step stays in the cache
@@ -25,29 +25,30 @@ _MAX_PARAMETERS = 256
 def fly(
     model: Model,
     states: jax.Array,
-    first_samples: jax.Array,
+    bounds: jax.Array,
     interval: jax.Array,
     length: int,
     accuracy: Accuracy,
 ) -> Flight:
-    """Fly each of `states`, shaped (segments, 6), for `length` intervals from its first sample.
+    """Fly each of `states`, shaped (segments, 6), between its `bounds`, two sample numbers.
 
-    The result has the segments on its first axis. Only `.states` carries a derivative.
+    `length` is that of the longest segment; a shorter one stands still at its end. The result
+    has the segments on its first axis. Only `.states` carries a derivative.
     """
     accuracy = Accuracy(*(jnp.asarray(field, float) for field in accuracy))
     inputs = (model, jnp.asarray(interval, float)), states
-    return _fly(inputs, jnp.asarray(first_samples, float), accuracy, length)
+    return _fly(inputs, jnp.asarray(bounds, float), accuracy, length)
 
 
 @eqx.filter_custom_jvp
-def _fly(inputs: Any, first_samples: jax.Array, accuracy: Accuracy, length: int) -> Flight:
+def _fly(inputs: Any, bounds: jax.Array, accuracy: Accuracy, length: int) -> Flight:
     (model, interval), states = inputs
     arrays, static = eqx.partition(model, eqx.is_array)
 
     @jax.custom_batching.custom_vmap
-    def run(arrays: Any, interval: Any, states: Any, origins: Any, accuracy: Accuracy) -> Flight:
+    def run(arrays: Any, interval: Any, states: Any, bounds: Any, accuracy: Accuracy) -> Flight:
         return _side_by_side(
-            eqx.combine(arrays, static), interval, states, origins, accuracy, length
+            eqx.combine(arrays, static), interval, states, bounds, accuracy, length
         )
 
     @run.def_vmap
@@ -56,34 +57,35 @@ def _fly(inputs: Any, first_samples: jax.Array, accuracy: Accuracy, length: int)
             axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
             flight = jax.vmap(run.fun, axes)(arrays, interval, *per_segment)
         else:  # one model for all: the batch becomes more lanes
-            states, origins, accuracy = jax.tree.map(
+            states, bounds, accuracy = jax.tree.map(
                 lambda leaf, flag: (leaf if flag else jnp.stack([leaf] * size)).reshape(
                     -1, *leaf.shape[1 + flag :]
                 ),
                 per_segment,
                 tuple(batched[2:]),
             )
-            flight = run(arrays, interval, states, origins, accuracy)
+            flight = run(arrays, interval, states, bounds, accuracy)
             flight = jax.tree.map(lambda leaf: leaf.reshape(size, -1, *leaf.shape[1:]), flight)
         return flight, Flight(True, True, True, True)  # type: ignore[arg-type]
 
-    accuracy = jax.tree.map(lambda field: jnp.broadcast_to(field, first_samples.shape), accuracy)
-    return run(arrays, interval, states, first_samples * interval, accuracy)
+    accuracy = jax.tree.map(lambda field: jnp.broadcast_to(field, len(bounds)), accuracy)
+    return run(arrays, interval, states, bounds, accuracy)
 
 
 def _side_by_side(
-    model: Model, interval: Any, states: Any, origins: Any, accuracy: Accuracy, length: int
+    model: Model, interval: Any, states: Any, bounds: Any, accuracy: Accuracy, length: int
 ) -> Flight:
-    def alone(state: Any, origin: Any, accuracy: Accuracy) -> Flight:
-        return integrate(model, state, origin, interval, length, accuracy)
+    def alone(state: Any, bounds: Any, accuracy: Accuracy) -> Flight:
+        first, last = bounds
+        return integrate(model, state, first * interval, interval, length, accuracy, last - first)
 
-    def together(states: Any, origins: Any, accuracy: Accuracy) -> Flight:
-        flight = alone(states.T, origins, accuracy)
+    def together(states: Any, bounds: Any, accuracy: Accuracy) -> Flight:
+        flight = alone(states.T, bounds.T, accuracy)
         return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), flight)
 
     if len(states) < 8:  # too few to pay for a vector
-        return jax.lax.map(lambda segment: alone(*segment), (states, origins, accuracy))
-    return in_blocks(together, (states, origins, accuracy))
+        return jax.lax.map(lambda segment: alone(*segment), (states, bounds, accuracy))
+    return in_blocks(together, (states, bounds, accuracy))
 
 
 def in_blocks(function: Any, rows: Any, lanes: int = LANES) -> Any:
@@ -101,24 +103,24 @@ def in_blocks(function: Any, rows: Any, lanes: int = LANES) -> Any:
 
 @_fly.def_jvp
 def _fly_jvp(primals: Any, tangents: Any) -> Any:
-    (parameters, states), first_samples, _, _ = primals
+    (parameters, states), bounds, _, _ = primals
     parameters_dot, states_dot = tangents[0]
     flight = _fly(*primals)
     states_dot = jnp.zeros_like(states) if states_dot is None else states_dot
-    tangent = tangent_states(parameters, flight, first_samples, states_dot, parameters_dot)
+    tangent = tangent_states(parameters, flight, bounds, states_dot, parameters_dot)
     return flight, Flight(tangent, None, None, None)  # type: ignore[arg-type]
 
 
 def tangent_states(
     parameters: tuple[Model, jax.Array],
     flight: Flight,
-    first_samples: jax.Array,
+    bounds: jax.Array,
     states_dot: jax.Array,
     parameters_dot: Any = None,
 ) -> jax.Array:
     """How a finished flight's samples move with its first states, its model and its interval."""
     order = _by_cost(flight.steps.ravel())
-    crossings = functools.partial(_crossings, flight, first_samples)
+    crossings = functools.partial(_crossings, flight, bounds)
     transitions = in_blocks(lambda some: _transitions(parameters, *crossings(some)), (order,))
     place = jnp.zeros_like(order).at[order].set(jnp.arange(order.size), unique_indices=True)
     pushes = None
@@ -141,15 +143,18 @@ def _by_cost(steps: jax.Array) -> jax.Array:
     )
 
 
-def _crossings(flight: Flight, first_samples: jax.Array, which: jax.Array) -> Any:
+def _crossings(flight: Flight, bounds: jax.Array, which: jax.Array) -> Any:
     """The state, the place in time and the step count of crossings from a sample to the next."""
     segment, number = jnp.divmod(which, flight.steps.shape[1])
     at = segment, number
-    return flight.states[at], first_samples[segment], number, flight.steps[at]
+    return flight.states[at], bounds[segment], number, flight.steps[at]
 
 
-def _cross(term: ModelTerm, interval: Any, y: Any, first: Any, number: Any, steps: Any) -> Any:
-    start, stop = (first * interval + at * interval for at in (number, number + 1))
+def _cross(term: ModelTerm, interval: Any, y: Any, bounds: Any, number: Any, steps: Any) -> Any:
+    first, last = bounds.T
+    start, stop = (
+        first * interval + jnp.minimum(at, last - first) * interval for at in (number, number + 1)
+    )
     return cross_sample(term, start, stop, steps, y, jax.tree.map(jnp.zeros_like, y)).y
 
 
@@ -190,3 +195,21 @@ def _chain(transitions: jax.Array, first: jax.Array, places: jax.Array, pushes: 
     # One step more than there are crossings, to save the last tangent without a copy of the rest.
     padded = jax.tree.map(lambda rows: jnp.concatenate([rows, rows[-1:]]), (places, pushes))
     return jax.lax.scan(advance, first, padded)[1]
+
+
+def slide(model: Model, time: Any, state: jax.Array, lead: jax.Array, steps: int) -> jax.Array:
+    """The state moved `lead` along its own path in the rotating frame, with the clock held.
+
+    This turns an orbit's phase without changing its size, which no straight step can do.
+    """
+    return model.from_rotating(time, model.to_rotating(time + lead, hop(model, time, state, lead, steps)))
+
+
+def hop(model: Model, time: Any, state: jax.Array, duration: jax.Array, steps: int) -> jax.Array:
+    """A short flight in a fixed number of steps, differentiable in either mode."""
+
+    def step(index: jax.Array, y: jax.Array) -> jax.Array:
+        t0, t1 = (time + at * (duration / steps) for at in (index, index + 1))
+        return Dop853().step(ModelTerm(model), t0, t1, y, None, jnp.zeros(6), False)[0]
+
+    return jax.lax.fori_loop(0, steps, step, state)

@@ -21,6 +21,7 @@ class Accuracy(NamedTuple):
     tolerance: ArrayLike = 1e-13  # on the error estimate of `Dop853`
     refinement: ArrayLike = 1.0  # multiplies the step counts that the tolerance gives
     core: ArrayLike = 0.0  # a flight that comes this near the Moon's centre is given up, as NaN
+    minimum: ArrayLike = 1.0  # steps a sample
 
 
 def tolerance_for(model: Model, state: jax.Array, span: ArrayLike) -> jax.Array:
@@ -104,12 +105,12 @@ class _SampleStepper(diffrax.AbstractSolver):
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
-        origin, interval, accuracy = args
+        origin, interval, last, accuracy = args
         term, memory = terms.term.inner, solver_state
-        start, stop = origin + t0 * interval, origin + t1 * interval
+        start, stop = (origin + jnp.minimum(at, last) * interval for at in (t0, t1))
 
         def attempt(carry: Any) -> Any:
-            planned = carry[0]
+            planned = jnp.maximum(carry[0], accuracy.minimum)
             steps = jnp.ceil(planned * accuracy.refinement)
             crossing = cross_sample(term, start, stop, steps, y0[0], memory.rounding)
             need = steps * jnp.sqrt(jnp.sqrt(jnp.sqrt(crossing.error / accuracy.tolerance)))
@@ -156,7 +157,7 @@ class _CountingTerm(diffrax.AbstractTerm):
     inner: ModelTerm
 
     def vf(self, t: Any, y: Any, args: Any) -> Any:
-        origin, interval, _ = args
+        origin, interval, *_ = args
         return self.inner.vf(origin + t * interval, y[0], None), jnp.zeros_like(y[1])
 
     def contr(self, t0: Any, t1: Any, **kwargs: Any) -> Any:
@@ -173,8 +174,12 @@ def integrate(
     interval: jax.Array,
     length: int,
     accuracy: Accuracy,
+    last: jax.Array | None = None,
 ) -> Flight:
-    """Fly `length` intervals from the time `origin`. Lanes, if any, are the last axis."""
+    """Fly `length` intervals from the time `origin`, standing still after the `last` of them.
+
+    Lanes, if any, are the last axis.
+    """
     solution = diffrax.diffeqsolve(
         _CountingTerm(ModelTerm(model)),
         _SampleStepper(),
@@ -182,7 +187,7 @@ def integrate(
         t1=float(length),
         dt0=1.0,
         y0=(state, jnp.ones(state.shape[1:])),
-        args=(origin, interval, accuracy),
+        args=(origin, interval, length if last is None else last, accuracy),
         saveat=diffrax.SaveAt(t0=True, steps=True, solver_state=True),
         stepsize_controller=_EverySample(),
         adjoint=diffrax.ForwardMode(),

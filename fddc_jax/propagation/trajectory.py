@@ -58,7 +58,7 @@ def propagate(model: Model, state: Any, sampling: Sampling) -> Trajectory:
 @eqx.filter_jit
 def _propagate(model: Model, state: jax.Array, step: jax.Array, samples: int) -> Any:
     accuracy = Accuracy(tolerance_for(model, state, step * samples))
-    flight = fly(model, state[None], jnp.zeros(1), step, samples, accuracy)
+    flight = fly(model, state[None], jnp.array([[0, samples]]), step, samples, accuracy)
     return jnp.arange(samples) * step, flight.states[0, :-1], flight.nearest[0]
 
 
