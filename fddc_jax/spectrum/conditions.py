@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from fddc_jax.spectrum.transform import interpolate, response
+from fddc_jax.spectrum.elimination import invert
+from fddc_jax.spectrum.transform import entries_near, interpolate, response
 
 # At the Nyquist frequency either the cosine or the sine vanishes at every sample.
 INVISIBLE = 1e-9
@@ -30,12 +31,6 @@ def empty_slots(capacity: int) -> tuple[Array, Rules]:
     return jnp.zeros((capacity, 3)), Rules(off, off, off, off, jnp.stack([zeros] * 2, 1), zeros)
 
 
-def residual(table: Array, unknowns: Array, subtract: Array, at: Array) -> Array:
-    """The transform at one frequency of the signal less the chosen peaks."""
-    shapes = response(at, unknowns[:, 0], table.size - 1)
-    return interpolate(table, at) - jnp.sum(shapes * unknowns[:, 1:].T * subtract, axis=1)
-
-
 def subtracted(rules: Rules) -> Array:
     """Row j marks the peaks that are taken out of the signal when peak j is measured."""
     slots = jnp.arange(rules.found.size)
@@ -43,46 +38,70 @@ def subtracted(rules: Rules) -> Array:
     return rules.found & ((slots < slots[:, None]) | together)
 
 
-def _of_one_peak(
-    method: str, table: Array, own: Array, others: Array, subtract: Array, rule: Rules
+def _probes(method: str, frequency: Array, rules: Rules) -> Array:
+    """Where a peak's conditions read the transform, on a new last axis."""
+    if method == "naff":
+        return frequency[..., None]
+    return jnp.where(rules.collocated[..., None], rules.bins, frequency[..., None])
+
+
+def _conditions(
+    method: str,
+    samples: int,
+    unknowns: Array,
+    entries: Array,
+    slot: Array,
+    subtract: Array,
+    rule: Rules,
 ) -> Array:
-    frequency, phasor = own[0], own[1:]
+    """Three numbers for the peak in one slot, all zero at the solution."""
+    frequency, phasor = unknowns[slot, 0], unknowns[slot, 1:]
 
     def read(at: Array) -> tuple[Array, Array]:
-        return residual(table, others, subtract, at), response(at, frequency, table.size - 1)
+        shapes = response(at[:, None], unknowns[:, 0], samples)
+        others = jnp.sum(shapes * (unknowns[:, 1:] * subtract[:, None]), axis=1)
+        return interpolate(entries, at) - others, shapes[:, slot]
 
-    probe = jnp.where(rule.collocated, rule.bins[0], frequency)
-    (value, shape), (slope, shape_slope) = jax.jvp(read, (probe,), (jnp.ones(()),))
-    at_maximum = jnp.where(rule.near_edge, phasor * (slope - phasor * shape_slope), value * slope)
-    size = jax.lax.stop_gradient(jnp.sum(jnp.abs(phasor)))
-    first = jnp.sum(at_maximum) / jnp.where(size > 0, size, 1)
-    first = jnp.where(rule.pinned, frequency - jax.lax.stop_gradient(frequency), first)
+    at = _probes(method, frequency, rule)
+    (value, shape), (slope, shape_slope) = jax.jvp(read, (at,), (jnp.ones_like(at),))
+    mismatch = phasor * shape - value
+    ascent = jnp.where(rule.near_edge, phasor * (slope - phasor * shape_slope), value * slope)
+    third = jnp.sum(ascent[0]) / jax.lax.stop_gradient(jnp.sum(jnp.abs(phasor)))
+    third = jnp.where(rule.pinned, frequency - jax.lax.stop_gradient(frequency), third)
     if method == "collocation":
-        beside, beside_shape = read(rule.bins[1].astype(float))
-        mismatch = phasor * beside_shape - beside
-        first = jnp.where(rule.collocated, jnp.where(rule.row, mismatch[1], mismatch[0]), first)
-    invisible = rule.pinned & (jnp.abs(shape) < INVISIBLE)
-    matched = jnp.where(invisible, phasor, phasor * shape - value)
-    return jnp.where(rule.found, jnp.concatenate([first[None], matched]), own)
+        third = jnp.where(rule.collocated, mismatch[1, rule.row], third)
+    invisible = rule.pinned & (jnp.abs(shape[0]) < INVISIBLE)
+    return jnp.append(jnp.where(invisible, phasor, mismatch[0]), third)
 
 
-def conditions(method: str, table: Array, unknowns: Array, rules: Rules) -> Array:
-    """Three numbers a peak, all zero at the solution."""
-    each = jax.vmap(partial(_of_one_peak, method, table), (0, None, 0, 0))
-    return each(unknowns, unknowns, subtracted(rules), rules)
+def _entries(method: str, table: Array, unknowns: Array, rules: Rules) -> Array:
+    """All that the conditions read of the signal. It is linear in the table."""
+    return entries_near(table, _probes(method, jax.lax.stop_gradient(unknowns[:, 0]), rules))
 
 
-def linearize(method: str, table: Array, unknowns: Array, rules: Rules) -> tuple[Array, Array]:
-    """The conditions, and their square Jacobian with respect to all the unknowns."""
+def linearize(
+    method: str, table: Array, unknowns: Array, rules: Rules
+) -> tuple[Array, Array, Array]:
+    """The conditions, the inverse of their Jacobian, and their partials to the table's entries."""
 
-    def rows(own: Array, subtract: Array, rule: Rules) -> tuple[Array, Array, Array]:
-        of_peak = partial(_of_one_peak, method, table, subtract=subtract, rule=rule)
-        value, pull_back = jax.vjp(of_peak, own, unknowns)
-        return value, *jax.vmap(pull_back)(jnp.eye(3))
+    def rows(slot: Array, entries: Array, subtract: Array, rule: Rules) -> tuple[Array, ...]:
+        of_peak = partial(
+            _conditions, method, table.size - 1, slot=slot, subtract=subtract, rule=rule
+        )
+        values, pull_back = jax.vjp(of_peak, unknowns, entries)
+        return values, *jax.vmap(pull_back)(jnp.eye(3))
 
-    values, to_own, to_others = jax.vmap(rows)(unknowns, subtracted(rules), rules)
-    jacobian = to_others + to_own[:, :, None, :] * jnp.eye(len(unknowns))[:, None, :, None]
-    return values, jacobian.reshape(unknowns.size, unknowns.size)
+    def no_rows(slot: Array, entries: Array, *_: Any) -> tuple[Array, ...]:
+        return jnp.zeros(3), jnp.zeros((3, *unknowns.shape)), jnp.zeros((3, *entries.shape))
+
+    # A loop, not a vmap: empty slots then cost nothing, and it compiles in half the time.
+    entries = _entries(method, table, unknowns, rules)
+    values, to_unknowns, to_entries = jax.lax.map(
+        lambda peak: jax.lax.cond(peak[-1].found, rows, no_rows, *peak),
+        (jnp.arange(len(unknowns)), entries, subtracted(rules), rules),
+    )
+    jacobian = to_unknowns.reshape(unknowns.size, -1) + jnp.diag(jnp.repeat(~rules.found, 3))
+    return values.ravel(), invert(jacobian, jnp.sum(rules.found)), to_entries
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -95,7 +114,7 @@ def as_function_of_signal(method: str, table: Array, unknowns: Array, rules: Rul
 def _implicit_tangent(method: str, primals: Any, tangents: Any) -> tuple[Array, Array]:
     table, _, rules = primals
     unknowns = as_function_of_signal(method, *primals)  # keeps higher derivatives right
-    _, jacobian = linearize(method, table, unknowns, rules)
-    of_table = partial(conditions, method, unknowns=unknowns, rules=rules)
-    _, push = jax.jvp(of_table, (table,), (tangents[0],))
-    return unknowns, -jnp.linalg.solve(jacobian, push.ravel()).reshape(unknowns.shape)
+    _, inverse, to_entries = linearize(method, table, unknowns, rules)
+    moved = _entries(method, tangents[0], unknowns, rules)
+    push = jnp.sum(to_entries * moved[:, None], axis=(2, 3, 4))
+    return unknowns, -(inverse @ push.ravel()).reshape(unknowns.shape)

@@ -9,11 +9,12 @@ from jax import Array
 
 from fddc_jax.spectrum import collocation, naff, search, transform
 from fddc_jax.spectrum.conditions import INVISIBLE, Rules, as_function_of_signal, empty_slots
+from fddc_jax.spectrum.leakage import leakage
 
 METHODS = ("naff", "collocation")
 
 # Of the signal's largest excursion. Anything smaller is the arithmetic's own rounding.
-ROUNDING = 16 * 2.0**-52
+ROUNDING = 16 * search.EPSILON
 
 
 class Components(NamedTuple):
@@ -53,7 +54,7 @@ def fit(signal: Array, capacity: int, method: str, floor: Array | None = None) -
 
     unknowns = as_function_of_signal(method, table, unknowns, rules)
     frequency = unknowns[:, 0]
-    mean -= jnp.sum(unknowns[:, 1] * transform.leakage(frequency, signal.size))
+    mean -= jnp.sum(unknowns[:, 1] * leakage(frequency, signal.size))
     components = Components(
         frequency, transform.turn(unknowns[:, 1:], -frequency), mean, rules.found
     )
@@ -76,9 +77,10 @@ def _find_peaks(
 
     def add_peak(state: _Progress) -> _Progress:
         start = state.next_bin.astype(float)
-        peak, rule = naff.refine(table, state.unknowns, state.rules.found, start)
+        distinct = search.above_noise(state.spectrum, state.next_bin)
+        peak, rule = naff.refine(table, state.unknowns, state.filled, start, distinct)
         if method == "collocation":
-            unknowns, rules, spectrum = _collocate(state, peak, rule, table, noise)
+            unknowns, rules, spectrum = _collocate(state, peak, rule, table, noise, distinct)
         else:
             unknowns, rules = _insert((state.unknowns, state.rules), (peak, rule), state.filled)
             spectrum = search.subtract(state.spectrum, peak, signal.size)
@@ -102,13 +104,20 @@ def _insert(slots: Any, new: Any, slot: Array) -> Any:
 
 
 def _collocate(
-    state: _Progress, peak: Array, rule: Rules, table: Array, noise: Array
+    state: _Progress, peak: Array, rule: Rules, table: Array, noise: Array, distinct: Array
 ) -> tuple[Array, Rules, Array]:
     """Refine the new peak with the earlier ones. If that has no solution, it stays L-NAFF's."""
     samples = table.size - 1
     rule = collocation.choose_rule(state.spectrum, peak, rule, state.rules, samples)
     start, rules = _insert((state.unknowns, state.rules), (peak, rule), state.filled)
-    refined, solved = collocation.refine_together(table, start, rules, noise)
+    amplitude = jnp.hypot(peak[1], peak[2])
+    # A close pair comes apart by a large change. A bump of noise must not split a peak in two.
+    leeway = jnp.where(distinct, 4 * jnp.max(jnp.abs(start[:, 1:])), amplitude)
+    refined, solved = jax.lax.cond(
+        rule.collocated & (amplitude > search.rounding_level(state.unknowns)),
+        lambda: collocation.refine_together(table, start, rules, noise, leeway),
+        lambda: (start, jnp.array(False)),
+    )
     unknowns = jnp.where(solved, refined, start)
     rules = rules._replace(collocated=jnp.where(solved, rules.collocated, state.rules.collocated))
     return unknowns, rules, search.exchange(state.spectrum, state.unknowns, unknowns, samples)
@@ -122,11 +131,12 @@ def residual_phasor(
     frequency = jnp.asarray(frequency, float)
     response = partial(transform.response, frequency, samples=signal.size, keep_mean=True)
     mean, varying = transform.split_mean(signal)
-    phasors = transform.turn(components.phasor, components.frequency).T * subtract
+    phasors = transform.turn(components.phasor, components.frequency) * subtract[:, None]
+    entries = transform.entries_near(transform.tabulate(varying), frequency)
     value = (
-        transform.interpolate(transform.tabulate(varying), frequency)
+        transform.interpolate(entries, frequency)
         - (components.mean - mean) * response(jnp.zeros(()))
-        - jnp.sum(phasors * response(components.frequency), axis=1)
+        - jnp.sum(phasors * response(components.frequency), axis=0)
     )
     shape = response(frequency)
     visible = shape > INVISIBLE

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from fddc_jax.spectrum.conditions import INVISIBLE, Rules, residual
-from fddc_jax.spectrum.transform import response
+from fddc_jax.spectrum.conditions import INVISIBLE, Rules
+from fddc_jax.spectrum.transform import entries_near, interpolate, response
 
 # Within this many bins of zero or Nyquist, a peak's mirror image would move the plain maximum by
 # more than 1e-6 bins. There the power of the best-fitting sinusoid is maximised instead.
@@ -20,26 +20,35 @@ _LAST_STEP = 1e-7  # Newton's error after such a step is its square
 _MOST_STEPS = 50
 
 
-def refine(table: Array, unknowns: Array, found: Array, start: Array) -> tuple[Array, Rules]:
-    """The unknowns and rule of the peak near `start`, once those found are subtracted."""
+def refine(
+    table: Array, unknowns: Array, slot: Array, start: Array, distinct: Array
+) -> tuple[Array, Rules]:
+    """The unknowns and rule of the peak near `start`, which will go in an empty slot.
+
+    Under one bin from an edge a small bump implies a large sinusoid, so only a peak that is
+    `distinct` from noise may go there.
+    """
     samples = table.size - 1
     nyquist = samples / 2
+    own = jnp.arange(len(unknowns)) == slot
     near_edge = jnp.minimum(start, nyquist - start) < EDGE_BINS
 
     def fit(frequency: Array) -> tuple[Array, Array]:
-        value = residual(table, unknowns, found, frequency)
-        shape = response(frequency, frequency, samples)
+        shapes = response(frequency, jnp.where(own, frequency, unknowns[:, 0]), samples)
+        value = interpolate(entries_near(table, frequency), frequency)
+        value, shape = value - jnp.sum(shapes * unknowns[:, 1:], axis=0), shapes[slot]
         phasor = value / jnp.where(shape < INVISIBLE, jnp.inf, shape)
         return jnp.log(jnp.sum(value * jnp.where(near_edge, phasor, value))), phasor
 
-    low = jnp.maximum(start - _SEARCH_RADIUS, _CLOSEST_TO_EDGE)
-    high = jnp.minimum(start + _SEARCH_RADIUS, nyquist - _CLOSEST_TO_EDGE)
-    frequency = _climb(lambda at: fit(at)[0], jnp.minimum(start, nyquist - 0.5), low, high)
+    margin = jnp.where(distinct, _CLOSEST_TO_EDGE, 1.0)
+    low = jnp.maximum(start - _SEARCH_RADIUS, margin)
+    high = jnp.minimum(start + _SEARCH_RADIUS, nyquist - margin)
+    frequency = _climb(lambda at: fit(at)[0], jnp.minimum(start, high - 0.4), low, high)
 
     candidates = jnp.stack([frequency, low, high, nyquist])
     powers, phasors = jax.vmap(fit)(candidates)
     at_low, at_high = jnp.abs(candidates[1:3] - frequency) < 10 * _LAST_STEP
-    at_nyquist = at_high & (high > nyquist - 2 * _CLOSEST_TO_EDGE) & (powers[3] >= powers[2])
+    at_nyquist = at_high & (high == nyquist - margin) & (powers[3] >= powers[2])
     choice = at_low + 2 * at_high + at_nyquist
     yes, no = jnp.array(True), jnp.array(False)
     rule = Rules(yes, near_edge, choice > 0, no, jnp.zeros(2, int), jnp.zeros((), int))
@@ -65,4 +74,5 @@ def _climb(height: Callable[[Array], Array], start: Array, low: Array, high: Arr
     def moving(state: tuple[Array, ...]) -> Array:
         return (state[3] > _LAST_STEP) & (state[4] < _MOST_STEPS)
 
-    return jax.lax.while_loop(moving, advance, (start, low, high, one[0], jnp.array(0)))[0]
+    first: tuple[Array, ...] = (start, low, high, one[0], jnp.array(0))
+    return jax.lax.while_loop(moving, advance, first)[0]

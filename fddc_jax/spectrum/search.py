@@ -4,16 +4,30 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from fddc_jax.spectrum.transform import REACH, response
+from fddc_jax.spectrum.hann import REACH, transform_series
+from fddc_jax.spectrum.leakage import leakage_to_bins
 
-_BLOCK = 128
+EPSILON = 2.0**-52
+
+_CHUNK = 512
+_ABOVE_NOISE = 40.0  # in power, over the geometric mean: nearly seven standard deviations
+
+
+def rounding_level(unknowns: Array, mean: Array | float = 0.0) -> Array:
+    """The largest false peak that rounding makes: mostly that of the angles f t, which are huge."""
+    amplitude = jnp.hypot(unknowns[:, 1], unknowns[:, 2])
+    return EPSILON * (jnp.sum(amplitude * (2 * unknowns[:, 0] + 32)) + jnp.abs(mean))
 
 
 def subtract(spectrum: Array, peak: Array, samples: int) -> Array:
-    """Take one row of unknowns out of the bins that it reaches."""
+    """Take one row of unknowns out of the bins that it reaches, as `response` defines it."""
     width = min(2 * REACH, spectrum.shape[1])
     first = jnp.clip(peak[0].astype(int) - REACH, 0, spectrum.shape[1] - width)
-    shape = response(first + jnp.arange(float(width)), peak[0], samples)
+    bins = first + jnp.arange(width)
+    direct, mirror = leakage_to_bins(peak[0], jnp.stack([bins, -bins]), samples)
+    into_mean = leakage_to_bins(peak[0], jnp.zeros((), int), samples)
+    of_mean = jnp.take(transform_series(samples)[:, 0], bins, mode="clip")
+    shape = jnp.stack([direct + mirror - 2 * of_mean * into_mean, direct - mirror])
     nearby = jax.lax.dynamic_slice_in_dim(spectrum, first, width, axis=1)
     return jax.lax.dynamic_update_slice_in_dim(spectrum, nearby - peak[1:, None] * shape, first, 1)
 
@@ -29,12 +43,34 @@ def exchange(spectrum: Array, old: Array, new: Array, samples: int) -> Array:
 
 def tallest(spectrum: Array, floor: Array) -> Array:
     """The bin of the largest local maximum above the floor, or 0 if there is none."""
-    power = spectrum[0] ** 2 + spectrum[1] ** 2
-    padded = jnp.pad(power, 1)
-    stands_out = (power >= padded[:-2]) & (power >= padded[2:]) & (power > floor**2)
-    heights = jnp.where(stands_out, power, 0)[1:]  # bin 0 belongs to the mean
-    # A plain maximum is vectorised and an argmax is not, so narrow down to one block first.
-    blocks = jnp.pad(heights, (0, -heights.size % _BLOCK)).reshape(-1, _BLOCK)
-    block = jnp.argmax(jnp.max(blocks, axis=1))
-    within = jnp.argmax(blocks[block])
-    return jnp.where(blocks[block, within] > 0, 1 + block * _BLOCK + within, 0)
+    count = spectrum.shape[1]
+    width = min(_CHUNK, count - 2)
+    least = jnp.broadcast_to(floor, count)
+
+    # An argmax is not vectorised, so first keep the best of each column of the chunks.
+    def compare(chunk: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        first = jnp.minimum(1 + chunk * width, count - 1 - width)
+        before, power, after = (_power(spectrum, first + k, width) for k in (-1, 0, 1))
+        threshold = jax.lax.dynamic_slice_in_dim(least, first, width) ** 2
+        better = (power >= jnp.maximum(before, after)) & (power > jnp.maximum(threshold, best[0]))
+        return jnp.where(better, power, best[0]), jnp.where(better, first, best[1])
+
+    none = jnp.zeros(width), jnp.zeros(width, int)
+    powers, firsts = jax.lax.fori_loop(0, -((2 - count) // width), compare, none)
+    column = jnp.argmax(powers)
+    # Bin 0 belongs to the mean. The last bin has one neighbour only.
+    before, last = _power(spectrum, count - 2, 2)
+    at_end = (last >= before) & (last > jnp.maximum(least[-1] ** 2, powers[column]))
+    return jnp.where(at_end, count - 1, (powers[column] > 0) * (firsts[column] + column))
+
+
+def above_noise(spectrum: Array, index: Array) -> Array:
+    """Whether a bin is far taller than the typical one, as noise alone hardly ever is."""
+    count = spectrum.shape[1]
+    typical = jnp.mean(jnp.log(jnp.sum(spectrum[:, 1 :: count // 128 + 1] ** 2, axis=0)))
+    return _power(spectrum, index, 1)[0] > _ABOVE_NOISE * jnp.exp(typical)
+
+
+def _power(spectrum: Array, first: Array | int, width: int) -> Array:
+    real, imaginary = (jax.lax.dynamic_slice(spectrum, (k, first), (1, width))[0] for k in (0, 1))
+    return real**2 + imaginary**2

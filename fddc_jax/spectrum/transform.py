@@ -7,25 +7,21 @@ about that point, so its own transform is real and cosines never mix with sines.
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-# Beyond this many bins a sinusoid leaks about 1e-15 of its amplitude.
-REACH = 1024
+from fddc_jax.spectrum.hann import window
+from fddc_jax.spectrum.leakage import leakage
 
 # Gaussian gridding on half bins. These two keep aliasing and truncation under rounding.
 _TAPER = 14.0
-_TAPS = 16
-
-_SINC_SERIES = [(-(math.pi**2)) ** k / math.factorial(2 * k + 1) for k in range(11)]
+_TAPS = 15
 
 
 def _weights(samples: int, taper: float = 0.0) -> np.ndarray:
-    """The Hann window of order two over N, with a Gaussian divided out."""
-    time = np.arange(samples) / samples
-    return 8 / 3 * np.sin(np.pi * time) ** 4 * np.exp(taper * (time - 0.5) ** 2) / samples
+    """The window over N, with a Gaussian divided out."""
+    return window(samples) * np.exp(taper * (np.arange(samples) / samples - 0.5) ** 2) / samples
 
 
 def split_mean(signal: Array) -> tuple[Array, Array]:
@@ -35,63 +31,50 @@ def split_mean(signal: Array) -> tuple[Array, Array]:
     return signal[0] + mean, shifted - mean
 
 
-def _parity(whole: Array) -> Array:
-    return 1 - 2 * (whole - 2 * jnp.floor(whole / 2))
-
-
 def at_bins(signal: Array) -> Array:
     """The transform at every bin, of shape (2, N // 2 + 1)."""
     spectrum = jnp.fft.rfft(2 * _weights(signal.size) * signal)
-    return jnp.stack([spectrum.real, spectrum.imag]) * _parity(jnp.arange(float(spectrum.size)))
+    return jnp.stack([spectrum.real, spectrum.imag]) * (1 - 2 * (jnp.arange(spectrum.size) & 1))
 
 
 def tabulate(signal: Array) -> Array:
-    """One padded FFT, from which `interpolate` reads the transform anywhere, to rounding."""
+    """One padded FFT, from which the transform can be read anywhere, to rounding."""
     return jnp.fft.rfft(2 * _weights(signal.size, _TAPER) * signal, 2 * signal.size)
 
 
-def interpolate(table: Array, frequency: Array) -> Array:
-    """The transform of a tabulated signal at one frequency."""
+def _nodes(frequency: Array) -> Array:
+    return jnp.round(2 * frequency).astype(int)[..., None] + np.arange(-_TAPS, _TAPS + 1)
+
+
+def entries_near(table: Array, frequency: Array) -> Array:
+    """What `interpolate` needs of the table: a last axis of nodes, and before it the pair."""
     samples = table.size - 1
-    nodes = jnp.round(2 * frequency).astype(int) + jnp.arange(-_TAPS, _TAPS + 1)
+    nodes = _nodes(frequency)[..., None, :]
     folded = (nodes + samples) % (2 * samples) - samples
-    values = table[jnp.abs(folded)]
-    real, imaginary = values.real, jnp.where(folded < 0, -values.imag, values.imag)
+    values = table.at[jnp.abs(folded)].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    imaginary = jnp.where(folded < 0, -values.imag, values.imag)
     # Counting time from mid-span turns node k by k quarter turns.
-    turned = jnp.where(nodes & 1, jnp.stack([-imaginary, real]), jnp.stack([real, imaginary]))
-    gaussian = jnp.exp(-(jnp.pi**2) / _TAPER * (frequency - nodes / 2) ** 2)
-    return math.sqrt(math.pi / _TAPER) / 2 * jnp.sum(turned * (1 - (nodes & 2)) * gaussian, axis=1)
+    quarters = nodes - np.arange(2)[:, None]
+    return jnp.where(quarters & 1, -imaginary, values.real) * (1 - (quarters & 2))
 
 
-@jax.jit(static_argnums=1)
-def leakage(offset: Array, samples: int) -> Array:
-    """The window's transform: 4 sin(pi x) / (pi x (x^2 - 1) (x^2 - 4)), summed over its aliases.
-
-    The pole nearest to x is cancelled against the sine, so every derivative is exact there too.
-    """
-    whole = jnp.round(jax.lax.stop_gradient(offset))
-    fraction = offset - whole
-    square, sinc = fraction**2, _SINC_SERIES[-1]
-    for coefficient in _SINC_SERIES[-2::-1]:
-        sinc = sinc * square + coefficient
-    aliases = 2 * REACH // samples
-    nearest = (whole - samples * jnp.round(whole / samples))[..., None]
-    nearest += samples * jnp.arange(-aliases, aliases + 1)
-    fraction = fraction[..., None]
-    poles = math.prod(jnp.where(nearest == k, 1, nearest - k + fraction) for k in range(-2, 3))
-    ratio = jnp.where(jnp.abs(nearest) <= 2, 1, fraction) / poles
-    return 4 * _parity(whole) * sinc * jnp.sum(ratio, axis=-1)
+def interpolate(entries: Array, frequency: Array) -> Array:
+    """The transform at the frequency whose entries these are."""
+    gaussian = jnp.exp(-(jnp.pi**2) / _TAPER * (frequency[..., None] - _nodes(frequency) / 2) ** 2)
+    return math.sqrt(math.pi / _TAPER) / 2 * jnp.sum(entries * gaussian[..., None, :], axis=-1)
 
 
 def response(at: Array, frequency: Array, samples: int, keep_mean: bool = False) -> Array:
-    """The transforms of a unit cosine (real) and sine (imaginary), stacked on a new first axis.
+    """The transforms of a unit cosine (real) and sine (imaginary), on a new last axis.
 
     Each has its weighted mean taken out, as the signal has, which refines the mean with the peaks.
     """
-    offsets = jnp.stack(jnp.broadcast_arrays(at - frequency, at + frequency, at, frequency))
-    direct, mirror, of_mean, into_mean = leakage(offsets, samples)
-    cosine = direct + mirror if keep_mean else direct + mirror - 2 * of_mean * into_mean
-    return jnp.stack([cosine, direct - mirror])
+    offsets = at[..., None] * np.array([1, 1, 1, 0]) + frequency[..., None] * np.array(
+        [-1, 1, 0, 1]
+    )
+    direct, mirror, of_mean, into_mean = jnp.split(leakage(offsets, samples), 4, axis=-1)
+    both = direct + mirror * np.array([1, -1])
+    return both if keep_mean else both - of_mean * into_mean * np.array([2, 0])
 
 
 def turn(phasor: Array, half_turns: Array) -> Array:
