@@ -147,6 +147,14 @@ def test_a_lone_column_needs_its_step():
         np.testing.assert_array_equal(read(content, step=0.1).values, VALUES)
 
 
+def test_a_lone_column_with_decimal_commas_is_not_taken_for_two():
+    with pytest.raises(InputError, match=r"row 2.*one number or two"):
+        read("x\n1,25\n2,5\n", step=1)
+    assert read("x\n1,25\n2,5\n", step=1, decimal=",").values.tolist() == [1.25, 2.5]
+    assert read("1,25\n2,5\n", step=1, decimal=".").values.tolist() == [25, 5]
+    assert read("1.25,\n2.5,\n", step=1).values.tolist() == [1.25, 2.5]
+
+
 def test_fortran_exponent_without_its_letter():
     assert read("0 1.234567-105\n1 1.0D+00\n").values.tolist() == [1.234567e-105, 1.0]
 

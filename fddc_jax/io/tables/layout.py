@@ -36,6 +36,12 @@ class Layout:
     def numeric(self) -> list[bool]:
         return [kind == _NUMBER for kind in self.kinds]
 
+    @property
+    def may_be_one_column(self) -> bool:
+        """Without a header, a row like 1,25 is two whole numbers or one with a decimal comma."""
+        lone = all(numerals.is_number(line.strip()) for line in self.lines[:100])
+        return lone and self.separator == "," and len(self.kinds) > 1 and not self.headers
+
     def columns(self, indices: Sequence[int]) -> list[Column]:
         """Only the cells asked for are kept, so that a wide table costs no more memory."""
         least = max(k for k in range(len(self.kinds)) if k in indices or self.kinds[k] != _TEXT) + 1
@@ -55,7 +61,7 @@ class Layout:
         return [Column(names.label(self.headers, k), cells, self.rows) for cells, k in pairs]
 
 
-def find_layout(text: str) -> Layout:
+def find_layout(text: str, decimal: str | None = None) -> Layout:
     if text.count("\n") > MAX_ROWS + 10_000:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows. Thin it, or cut it.")
     lines = (_REMARK.sub(r"\1", text) if " # " in text else text).split("\n")
@@ -64,6 +70,8 @@ def find_layout(text: str) -> Layout:
     # The latter part of a file is data, however long its preamble.
     probe = [lines[row - 1] for row in content[len(content) // 2 :: len(content) // 64 + 1]]
     separator, kinds = _typical_row(probe)
+    if decimal == "," and all(map(numerals.is_number, map(str.strip, probe))):
+        separator, kinds = ";", (_NUMBER,)
     first, stop = _data_range([lines[row - 1] for row in content], separator, kinds)
     above = [(row, lines[row - 1]) for row in rows[: rows.index(content[first])]]
     notes = [f"row {row} was left out: {lines[row - 1][:60]!r}" for row in content[stop:][:3]]
@@ -121,8 +129,6 @@ def _typical_row(probe: list[str]) -> tuple[str, tuple[str, ...]]:
             "it has no rows of numbers. Give a table with a column of times and one of values."
         )
     _, separator, kinds = max(found, key=lambda entry: entry[0])
-    if len(kinds) == 1:
-        return "\t", kinds
     # Runs of tabs that line the columns up are whitespace.
     if separator == "\t" and "" in _cells(probe[0], "\t") and not probe[0].strip().count(" "):
         aligned = {len(line.split("\t")) for line in probe}

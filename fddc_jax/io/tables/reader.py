@@ -54,10 +54,15 @@ def read_table(data: bytes, source: str, choices: Choices) -> Signal:
 
 
 def _from_text(text: str, choices: Choices) -> Signal:
-    table = layout.find_layout(text)
+    table = layout.find_layout(text, choices.decimal)
     _require_rows(len(table.rows))
     time_index, index = _choose(table.headers, table.numeric, choices)
     if time_index is None:
+        if table.may_be_one_column and choices.decimal is None:
+            raise InputError(
+                f"row {table.rows[0]}: {table.lines[0][:40]!r} may be one number or two. "
+                "Give --decimal comma for one, or --decimal point for two."
+            )
         (signal,) = table.columns([index])
         values = numerals.parse_numbers(signal, _decimal_mark([signal], table, choices))
         return Signal(signal.name, values, choices.step or 0.0, "unit of --step", "0", table.notes)

@@ -9,6 +9,7 @@ from fddc_jax.errors import InputError
 from fddc_jax.io.tables.cells import Column
 
 _EPSILON = float(np.finfo(float).eps)
+_LARGEST = 1e100  # leaves room for differences and ratios
 # Rounding to a place this large, in steps, could hide a missing row.
 _COARSEST = 0.75
 _REMEDY = "Resample the table evenly or, if only the printed times are wrong, give --step."
@@ -26,6 +27,8 @@ def fit_step(column: Column, times: np.ndarray, quantum: np.ndarray | float) -> 
     The steps that fit every row form an interval, which narrows as 1/n^2 where the error of least
     squares falls as 1/n^1.5. Its middle is returned.
     """
+    if np.abs(times).max() > _LARGEST:
+        raise column.error(int(np.argmax(np.abs(times))), "is too large for a time. Correct it.")
     count = np.arange(len(times), dtype=float)
     chord = float(times[-1] - times[0]) / count[-1]
     residuals = times - times[0] - chord * count
