@@ -25,7 +25,7 @@ def transform_series(samples: int) -> np.ndarray:
     The transform is 4 sin(pi x) / (pi x (x^2 - 1) (x^2 - 4)), summed over its aliases. As a series
     it has no poles to cancel, in any derivative. A last row of zeros serves offsets out of reach.
     """
-    whole = np.arange(min(REACH, samples // 2) + 1)
+    whole = np.arange(min(REACH, samples // 2 + 1) + 1)
     aliases = 2 * REACH // samples
     offsets = whole + samples * np.arange(-aliases, aliases + 1)[:, None]
     series = np.zeros((_TERMS + 1, *offsets.shape))

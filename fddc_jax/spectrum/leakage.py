@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from fddc_jax.spectrum.hann import transform_series
+from fddc_jax.spectrum.hann import REACH, transform_series
 
 
 def leakage(offset: Array, samples: int) -> Array:
@@ -49,8 +49,12 @@ def _derivative(samples: int, order: int, offset: Array) -> Array:
     offset -= samples * laps
     whole = jnp.round(jnp.abs(offset))
     fraction = jnp.abs(offset) - whole
-    terms = jnp.take(series, whole.astype(int), axis=0, mode="clip")
+    terms = jnp.take(series, jnp.minimum(whole, REACH).astype(int), axis=0, mode="clip")
     value = _polynomial(jnp.unstack(terms, axis=-1), fraction)
+    # Past the last series, the same wave goes on under the same fifth-power envelope.
+    fading = ((REACH + fraction) / jnp.maximum(jnp.abs(offset), REACH)) ** 5
+    fading = jnp.where((whole.astype(int) - REACH) & 1, -fading, fading)
+    value *= jnp.where(whole > REACH, fading, 1)
     if order % 2:
         value = jnp.where(offset < 0, -value, value)
     return _after_laps(value, laps.astype(int), samples)
