@@ -2,7 +2,13 @@ import os
 import tempfile
 
 # Set before anything is imported, so that no test touches the user's own cache.
-os.environ["FDDC_CACHE_DIR"] = os.environ.get("FDDC_TEST_CACHE_DIR") or tempfile.mkdtemp("-fddc")
+# Workers and subprocesses inherit the folder; name one yourself to keep it between runs.
+if "FDDC_TEST_CACHE_DIR" not in os.environ:
+    _scratch = tempfile.TemporaryDirectory("-fddc", ignore_cleanup_errors=True)
+    os.environ["FDDC_TEST_CACHE_DIR"] = _scratch.name
+os.environ["FDDC_CACHE_DIR"] = os.environ["FDDC_TEST_CACHE_DIR"]
 os.environ["MPLBACKEND"] = "Agg"
 
-import fddc_jax  # noqa: E402, F401  (first, so that XLA starts on the fast path)
+from fddc_jax.propagation.backend import use_persistent_cache  # noqa: E402
+
+use_persistent_cache()  # tests, docs and notebooks with the same shapes compile once

@@ -20,6 +20,10 @@ from fddc_jax.errors import InputError
 from fddc_jax.propagation.backend import require_float64
 
 
+class Seconds(float):
+    """An epoch that is already in TDB seconds past J2000. A Julian date would round it."""
+
+
 class EphemerisModel(Model):
     """Moon-centred J2000, nondimensional, with time zero at the epoch.
 
@@ -49,7 +53,8 @@ class EphemerisModel(Model):
         require_float64()
         if isinstance(span, str) or not 0 < float(span) < math.inf:
             raise InputError(f"span is {span!r}. Give a positive time, such as 20 * fddc.YEAR.")
-        epoch_et, span_s = parse_epoch(epoch), float(span) * constants.time_s
+        epoch_et = float(epoch) if isinstance(epoch, Seconds) else parse_epoch(epoch)
+        span_s = float(span) * constants.time_s
         try:
             table = ephemeris_cache.load_table(epoch_et, epoch_et + span_s, kernel)
         except ephemeris_cache.EphemerisError as error:

@@ -202,7 +202,9 @@ def slide(model: Model, time: Any, state: jax.Array, lead: jax.Array, steps: int
 
     This turns an orbit's phase without changing its size, which no straight step can do.
     """
-    return model.from_rotating(time, model.to_rotating(time + lead, hop(model, time, state, lead, steps)))
+    return model.from_rotating(
+        time, model.to_rotating(time + lead, hop(model, time, state, lead, steps))
+    )
 
 
 def hop(model: Model, time: Any, state: jax.Array, duration: jax.Array, steps: int) -> jax.Array:

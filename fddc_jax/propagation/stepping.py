@@ -28,15 +28,15 @@ def tolerance_for(model: Model, state: jax.Array, span: ArrayLike) -> jax.Array:
     """The tolerance that keeps this orbit's frequencies within 1e-9.
 
     Truncation drains energy steadily, and the frequency error that follows grows with the span
-    and, as measured from distant orbits down to low eccentric ones, with the frequency cubed.
+    and with the mean motion. The law is measured, from distant orbits to low eccentric ones.
     """
     inertial = frames.rotating_to_inertial(
         model._axes(0.0), model.mu, model.to_rotating(0.0, state)
     )
     inverse_axis = 2 / jnp.linalg.norm(inertial[:3]) - squared_norm(inertial[3:]) / model.mu
     mean_motion = jnp.sqrt(model.mu * jnp.fmax(inverse_axis, 0.0) ** 3)
-    tolerance = jnp.minimum(1.5e-12, 2e-9 / mean_motion**3) * jnp.minimum(1.0, 20 * YEAR / span)
-    return jax.lax.stop_gradient(jnp.maximum(tolerance, 1e-15))
+    tolerance = 5e-12 / mean_motion**1.5 * jnp.minimum(2.0, 20 * YEAR / span)
+    return jax.lax.stop_gradient(jnp.clip(tolerance, 1e-15, 3e-13))
 
 
 class Flight(NamedTuple):

@@ -74,7 +74,9 @@ def check_flight(model: Model, states: Any, times: Any, sampling: Sampling) -> N
     if is_traced(model, states, times):
         return
     with jax.ensure_compile_time_eval():
-        lowest = float(np.min(_moon_distances(model, np.asarray(times), states)))
+        lowest = float(
+            np.min(np.asarray(_moon_distances(model, np.asarray(times), states)), initial=np.inf)
+        )
     if lowest < moon_radius(model):
         raise InputError(
             f"The state lies inside the Moon, {lowest * model.constants.length_km:.0f} km from its "

@@ -1,0 +1,70 @@
+"""Minimum-norm solutions of the continuity equations, in time linear in the patchpoints.
+
+The Jacobian J has a transition matrix on its block diagonal and minus the identity beside it.
+J J^T + damping is factored by QR of J^T, never formed: over thousands of segments its condition
+number passes 1e13, and forming it would lose the slow along-track modes.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+
+class Continuity(NamedTuple):
+    """J, and the block bidiagonal R with R^T R = J J^T + damping."""
+
+    transitions: jax.Array  # (gaps, 6, 6)
+    damping: jax.Array
+    inverse_diagonal: jax.Array
+    upper: jax.Array
+
+    def times(self, changes: jax.Array) -> jax.Array:
+        """J x, for columns x shaped (patchpoints, 6, columns)."""
+        return _product(self.transitions, changes[:-1]) - changes[1:]
+
+    def transposed_times(self, multipliers: jax.Array) -> jax.Array:
+        zero = jnp.zeros_like(multipliers[:1])
+        pulled = _product(self.transitions.mT, multipliers)
+        return jnp.concatenate([pulled, zero]) - jnp.concatenate([zero, multipliers])
+
+    def solve(self, right: jax.Array) -> jax.Array:
+        """y with (J J^T + damping) y = right, refined once."""
+
+        def refine(y: jax.Array, _: None) -> Any:
+            left = self.times(self.transposed_times(y)) + self.damping * y
+            return y + self._substitute(right - left), None
+
+        return jax.lax.scan(refine, jnp.zeros_like(right), length=2)[0]
+
+    def _substitute(self, right: jax.Array) -> jax.Array:
+        def forward(carried: jax.Array, row: Any) -> Any:
+            inverse, upper, value = row
+            solved = inverse.T @ (value - carried)
+            return upper.T @ solved, solved
+
+        def backward(following: jax.Array, row: Any) -> Any:
+            inverse, upper, value = row
+            solved = inverse @ (value - upper @ following)
+            return solved, solved
+
+        zero, factor = jnp.zeros_like(right[0]), (self.inverse_diagonal, self.upper)
+        halfway = jax.lax.scan(forward, zero, (*factor, right))[1]
+        return jax.lax.scan(backward, zero, (*factor, halfway), reverse=True)[1]
+
+
+def factor(transitions: jax.Array, damping: jax.Array) -> Continuity:
+    eye, zero = jnp.eye(6), jnp.zeros((6, 6))
+
+    def eliminate(carried: jax.Array, following: jax.Array) -> Any:
+        rows = jnp.block([[carried, zero], [-eye, following.T], [jnp.sqrt(damping) * eye, zero]])
+        triangle = jnp.linalg.qr(rows, mode="r")
+        return triangle[6:, 6:], (triangle[:6, :6], triangle[:6, 6:])
+
+    following = jnp.concatenate([transitions[1:], zero[None]])
+    _, (diagonal, upper) = jax.lax.scan(eliminate, transitions[0].T, following)
+    return Continuity(transitions, damping, jnp.linalg.inv(diagonal), upper)
+
+
+def _product(matrices: jax.Array, columns: jax.Array) -> jax.Array:
+    return jnp.sum(matrices[..., None] * columns[:, None], axis=2)

@@ -1,0 +1,170 @@
+"""Warnings, and the reason for a failure, in a designer's terms."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from fddc_jax.correction.iterate import Status
+from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, Goal
+from fddc_jax.correction.result import Remarks, Report
+from fddc_jax.correction.shooting import Shooting
+from fddc_jax.correction.tracking import MAIN_LOBE
+from fddc_jax.propagation.stepping import Accuracy
+
+_DRIFT = 0.02  # bins; between the halves of a regular orbit, a clean peak moves far less
+
+
+def coupling_warnings(names: Sequence[str], goal: Goal) -> tuple[str, ...]:
+    both = np.asarray(goal.given)[..., [FREQUENCY, AMPLITUDE]].all(-1)
+    return tuple(
+        f"Mode {name} targets both frequency and amplitude. They are coupled, so there may be no "
+        "orbit that has both; drop one if the run stalls."
+        for index, name in enumerate(names)
+        if both[..., index].any()
+    )
+
+
+def remarks(names: Sequence[str], shooting: Shooting, report: Report) -> Remarks:
+    """For one satellite, whose arrays are concrete."""
+    warnings = (*coupling_warnings(names, shooting.goal), *_warnings(names, shooting, report))
+    if report.code == Status.CONVERGED:
+        return Remarks("", warnings)
+    return Remarks(" ".join(_reasons(names, shooting, report)), warnings)
+
+
+def _warnings(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
+    width, nyquist = _bin_width(shooting), np.pi / float(shooting.step)
+    measured = report.code not in (Status.ESCAPE, Status.IMPACT)
+    for index, name in enumerate(names if measured else ()):
+        frequency, neighbour = report.modes[index, FREQUENCY], report.neighbour[index]
+        if neighbour > 0:
+            yield (
+                f"Mode {name} at {frequency:.6g} has another peak at {neighbour:.6g}, "
+                f"{abs(neighbour - frequency) / width:.1f} bins away, so its values depend on the "
+                f"span. A span {MAIN_LOBE * width / max(abs(neighbour - frequency), 1e-12):.2g} "
+                "times longer would separate them."
+            )
+        if not report.found[index] and not shooting.goal.given[index, AMPLITUDE]:
+            yield f"Mode {name} has no peak; its values are those of the transform at `near`."
+        elif frequency > 0.5 * nyquist:
+            yield (
+                f"Mode {name} at {frequency:.6g} is near the Nyquist frequency {nyquist:.6g}, so "
+                "it may be an alias. Raise samples."
+            )
+
+
+def _reasons(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
+    status = Status(int(report.code))
+    if status == Status.LOST_MODE:
+        yield _lost(names, shooting.goal, report)
+    else:
+        yield _HEADLINES[status].format(iterations=int(report.iterations))
+    if status in (Status.ESCAPE, Status.IMPACT):
+        return
+    yield from _misses(names, shooting.goal, report)
+    causes = list(_causes(names, shooting, report))
+    yield from causes
+    if not causes and status != Status.LOST_MODE:
+        yield (
+            "No orbit near the guess seems to meet all these targets. Move them closer to the "
+            "guess's values, drop one, or start from a nearer guess."
+        )
+
+
+_HEADLINES = {
+    Status.STALLED: "The run stalled after {iterations} iterations.",
+    Status.MAX_ITERATIONS: "The run reached max_iterations, {iterations}; raise it to go on.",
+    Status.IMPACT: "The orbit hits the Moon within the span. Raise its perilune, or start from "
+    "a frozen orbit.",
+    Status.ESCAPE: "The orbit escapes from the Moon within the span. Check the guess; if the "
+    "orbit is unstable, use multiple shooting.",
+    Status.INACCURATE: "The answer does not hold on a finer integration grid.",
+}
+
+
+def _lost(names: Sequence[str], goal: Goal, report: Report) -> str:
+    for index in np.flatnonzero(goal.given[:, : PHASE + 1].any(1)):
+        name, frequency = names[index], report.modes[index, FREQUENCY]
+        if report.rival[index] > 0:
+            return (
+                f"Mode {name} was lost: it was followed to {frequency:.6g}, but the peak at "
+                f"{report.rival[index]:.6g} is now nearer to `near`. If the first is the one "
+                "meant, set `near` to it."
+            )
+        if not report.found[index] and not goal.given[index, AMPLITUDE]:
+            where = f"of rank {goal.rank[index]}" if goal.rank[index] else f"near {frequency:.6g}"
+            return (
+                f"Mode {name} was lost: its signal has no peak {where}. Look at the guess's "
+                "spectrum, and choose the signal and the peak from it."
+            )
+    return "A mode was lost: every step towards the targets moved it onto another peak."
+
+
+def _misses(names: Sequence[str], goal: Goal, report: Report) -> Iterator[str]:
+    misses = report.modes - goal.values[:, :3]
+    misses[:, PHASE] = np.angle(np.exp(1j * misses[:, PHASE]))
+    parts = [
+        f"{('frequency', 'amplitude', 'phase')[column]} {names[row]} by {misses[row, column]:.1e}"
+        for row, column in np.argwhere(goal.given[:, :3])
+    ]
+    if report.gap > 0:
+        parts.append(f"continuity by {report.gap:.1e}")
+    if parts:
+        yield f"The best iterate misses {', '.join(parts)}."
+
+
+def _causes(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
+    if not names or not np.isfinite(report.states).all():
+        return
+    signals = np.asarray(_signals(shooting, report.states))
+    width = _bin_width(shooting)
+    for index in np.flatnonzero(shooting.goal.given[:, : PHASE + 1].any(1) & report.found):
+        name, place = names[index], report.modes[index, FREQUENCY] / width
+        signal = signals[shooting.spectrometer.signal_of_mode[index]]
+        if not np.isfinite(signal).all():
+            return
+        early, late = (_peak_near(half, place / 2) * 2 for half in np.array_split(signal, 2))
+        spectrum = _spectrum(signal, signal.size)
+        if spectrum[-len(spectrum) // 10 :].max() > 0.03 * spectrum.max():
+            yield (
+                f"The signal of mode {name} is strong up to the Nyquist frequency, so its "
+                "harmonics alias onto other peaks. Raise samples."
+            )
+        elif report.neighbour[index] > 0 or place < MAIN_LOBE:
+            yield (
+                f"Mode {name} is too close to another peak for this span, or smeared by a "
+                "resonance. Lengthen the span, or ask for a larger amplitude."
+            )
+        elif abs(late - early) > _DRIFT:
+            yield (
+                f"The frequency of mode {name} differs by {abs(late - early) * width:.1e} between "
+                "the halves of the span: the motion is chaotic or resonant. Move the target "
+                "frequency or amplitude a little, or shorten the span."
+            )
+
+
+@eqx.filter_jit
+def _signals(shooting: Shooting, states: Any) -> Any:
+    return shooting.signals(shooting.fly(states, Accuracy(core=1e-5)).states)
+
+
+def _spectrum(signal: np.ndarray, size: int) -> np.ndarray:
+    window = np.sin(np.pi * np.arange(signal.size) / signal.size) ** 4
+    return np.abs(np.fft.rfft((signal - np.average(signal, weights=window)) * window, size))
+
+
+def _peak_near(signal: np.ndarray, place: float, padding: int = 8) -> float:
+    """In bins, by a parabola through the logarithm of a padded transform."""
+    spectrum = np.log(_spectrum(signal, padding * signal.size) + 1e-300)
+    low = int(np.clip((place - 1.5) * padding, 1, len(spectrum) - 2))
+    top = low + int(np.argmax(spectrum[low : min(low + 3 * padding, len(spectrum) - 1)]))
+    left, middle, right = spectrum[top - 1 : top + 2]
+    return (
+        top + np.clip((left - right) / (2 * (left - 2 * middle + right) - 1e-300), -1, 1)
+    ) / padding
+
+
+def _bin_width(shooting: Shooting) -> float:
+    return 2 * np.pi / (float(shooting.step) * shooting.samples)

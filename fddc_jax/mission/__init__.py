@@ -1,0 +1,1 @@
+"""Whole problems: from a file's description to a solution, and on to other tools."""

@@ -1,0 +1,113 @@
+"""From a problem to its solution."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from fddc_jax.correction.checkpoint import SUFFIX
+from fddc_jax.correction.constellation import Satellite, correct_constellation
+from fddc_jax.correction.driver import Progress
+from fddc_jax.correction.patchpoints import Patchpoints
+from fddc_jax.correction.result import Result
+from fddc_jax.dynamics.conversion import convert
+from fddc_jax.dynamics.model import Model
+from fddc_jax.errors import InputError
+from fddc_jax.io.problem_data import Problem, SatelliteSpec
+from fddc_jax.io.solution import SatelliteSolution, Solution
+from fddc_jax.mission.guesses import build_guess
+from fddc_jax.mission.setup import build_model, build_modes, build_options, build_sampling
+
+
+def solve(
+    problem: Problem,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    resume: bool = True,
+) -> Solution:
+    """Correct every satellite of a problem.
+
+    With `out`, a folder, the solution is saved there. So is the work in progress, which the same
+    call picks up after an interruption unless `resume` is false.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError("solve takes a problem. Read one with fddc.load_problem(path).")
+    model, (method, options) = build_model(problem), build_options(problem)
+    satellites = [
+        Satellite(
+            spec.name,
+            build_guess(problem, model, spec),
+            relative_to=spec.relative_to,
+            phase_offsets=spec.phase_offsets,
+            modes=build_modes(spec),
+        )
+        for spec in problem.satellites
+    ]
+    work = None if out is None else Path(out).expanduser() / "unfinished"
+    if work and not resume:
+        _clear(work)
+    results = correct_constellation(
+        model,
+        satellites,
+        build_sampling(problem),
+        method=method,
+        options=options,
+        progress=progress,
+        checkpoint=work,
+    )
+    solved = tuple(
+        _describe(model, spec, satellite.state, results)
+        for spec, satellite in zip(problem.satellites, satellites, strict=True)
+    )
+    solution = Solution(problem=problem, satellites=solved, kernel=getattr(model, "kernel", None))
+    if work:
+        solution.save(work.parent)
+        _clear(work)
+    return solution
+
+
+def _clear(work: Path) -> None:
+    """Only our own files: the folder may hold the user's too."""
+    for file in work.glob(f"*{SUFFIX}"):
+        file.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):
+        work.rmdir()
+
+
+def _describe(
+    model: Model, spec: SatelliteSpec, guess: Any, results: dict[str, Result]
+) -> SatelliteSolution:
+    result = jax.device_get(results[spec.name])
+    guess = guess if isinstance(guess, Patchpoints) else Patchpoints([0.0], [guess])
+    targets = {name: mode.targets for name, mode in spec.modes.items()}
+    for name, offset in spec.phase_offsets.items():
+        phase = jax.device_get(results[spec.relative_to or ""]).modes[name].phase + offset
+        targets[name]["phase"] = np.angle(np.exp(1j * phase))
+    rotating, inertial = (
+        np.asarray(convert(model, result.state, "model", frame))
+        for frame in ("rotating", "inertial")
+    )
+    in_km = np.repeat([model.constants.length_km, model.constants.speed_km_s], 3)
+    return SatelliteSolution(
+        name=spec.name,
+        status=result.status,
+        message=result.message,
+        iterations=result.iterations,
+        warnings=result.warnings,
+        modes=result.modes,
+        guess_modes=result.guess_modes,
+        targets=targets,
+        max_gap=result.max_gap,
+        rotating_state=rotating,
+        inertial_state=inertial,
+        rotating_state_km=rotating * in_km,
+        inertial_state_km=inertial * in_km,
+        history=tuple(result.history[: result.iterations + 1]),
+        times=result.times,
+        states=result.states,
+        guess_times=guess.times,
+        guess_states=guess.states,
+    )

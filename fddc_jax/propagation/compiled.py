@@ -1,0 +1,3 @@
+import equinox as eqx
+
+compiled = eqx.filter_jit
