@@ -32,6 +32,8 @@ _EXPORTS = {
     "correction.patchpoints": ("Patchpoints", "patchpoints"),
     "correction.batch": ("correct_batch",),
     "correction.constellation": ("Satellite", "correct_constellation", "lay_out"),
+    "sensitivity.crosscheck": ("Sensitivities", "sensitivities"),
+    "sensitivity.covariance": ("PeakCovariance", "peak_covariance"),
     "io.problem": ("load_problem", "parse_problem"),
     "io.solution": ("Solution", "load_solution"),
     "mission.solve": ("solve",),

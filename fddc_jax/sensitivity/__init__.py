@@ -1,0 +1,1 @@
+"""How peaks move with the state: the cross-check of derivatives, and covariance."""

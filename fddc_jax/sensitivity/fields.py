@@ -1,0 +1,89 @@
+"""The CR3BP and the ephemeris model again, in NumPy, with their partials written by hand.
+
+Arrays have their components first and the samples last.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from fddc_jax.dynamics.cr3bp import CR3BP
+from fddc_jax.dynamics.ephemeris import EphemerisModel
+
+
+class RotatingField:
+    """The CR3BP."""
+
+    def __init__(self, model: CR3BP) -> None:
+        self.mu = float(model.mu)
+
+    def rate(self, times: np.ndarray, middles: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Of `y`, shaped (6, 7, n): the state, then the columns of its transition matrix."""
+        along = np.array([[1.0], [0.0], [0.0]])
+        earth = _gravity(1 - self.mu, -self.mu * along, y[:3])
+        acceleration = earth + _gravity(self.mu, (1 - self.mu) * along, y[:3])
+        # The centrifugal and Coriolis terms are linear, so they act alike on every column.
+        acceleration[0] += y[0] + 2 * y[4]
+        acceleration[1] += y[1] - 2 * y[3]
+        return np.concatenate([y[3:], acceleration])
+
+    def coordinate_partials(self, times: np.ndarray, axis: int) -> np.ndarray:
+        """Of one rotating-frame coordinate to the position, shaped (3, n)."""
+        return np.broadcast_to(np.eye(3)[axis, :, None], (3, len(times)))
+
+
+class InertialField:
+    """The ephemeris model. It shares only the table of the bodies' positions with the JAX one."""
+
+    def __init__(self, model: EphemerisModel) -> None:
+        self.mu, self.mu_sun = float(model.mu), float(model.mu_sun)
+        self.start, self.interval = float(model._start), float(model._interval)
+        self.powers = np.moveaxis(np.asarray(model._powers)[: int(model._last) + 1], 0, -1)
+
+    def rate(self, times: np.ndarray, middles: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """As in the integrator, the record that holds a step's middle serves the whole step."""
+        bodies = polynomial.polyval(*self._record(times, middles), tensor=False)
+        acceleration = _gravity(self.mu, np.zeros((3, 1)), y[:3])
+        for gm, body in (1 - self.mu, bodies[:3]), (self.mu_sun, bodies[3:]):
+            acceleration += _gravity(gm, body, y[:3])
+            acceleration[:, 0] -= gm * body / _length(body) ** 3  # its pull on the Moon
+        return np.concatenate([y[3:], acceleration])
+
+    def coordinate_partials(self, times: np.ndarray, axis: int) -> np.ndarray:
+        """The rotating frame's axis over the Earth-Moon distance, shaped (3, n)."""
+        scaled, powers = self._record(times, times)
+        earth = polynomial.polyval(scaled, powers[:, :3], tensor=False)
+        heading = polynomial.polyval(scaled, polynomial.polyder(powers[:, :3]), tensor=False)
+        normal = np.cross(earth, heading, axis=0)
+        x, z = -earth / _length(earth), normal / _length(normal)
+        return (x, np.cross(z, x, axis=0), z)[axis] / _length(earth)
+
+    def _record(self, times: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Times scaled to the records that hold `inside`, and those records' coefficients."""
+        index = np.floor((inside - self.start) / self.interval).astype(int)
+        index = np.clip(index, 0, self.powers.shape[-1] - 1)
+        centres = self.start + (index + 0.5) * self.interval
+        return (times - centres) * (2 / self.interval), self.powers[..., index]
+
+
+Field = RotatingField | InertialField
+
+
+def field_of(model: Any) -> Field | None:
+    """None for any other model, a subclass too: it may have changed the forces."""
+    if type(model) is CR3BP:
+        return RotatingField(model)
+    return InertialField(model) if type(model) is EphemerisModel else None
+
+
+def _gravity(gm: float, body: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """A point mass's pull on column 0, and its gravity gradient times the other columns."""
+    offset, moves = positions[:, :1] - body[:, None], positions[:, 1:]
+    distance = _length(offset)
+    outwards = np.sum(offset * moves, axis=0) / distance**2
+    return gm / distance**3 * np.concatenate([-offset, 3 * outwards * offset - moves], axis=1)
+
+
+def _length(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.sum(vectors * vectors, axis=0))
