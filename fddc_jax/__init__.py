@@ -38,6 +38,12 @@ _EXPORTS = {
     "io.solution": ("Solution", "load_solution"),
     "mission.solve": ("solve",),
     "mission.export": ("export",),
+    "propagation.strobe": ("stroboscopic_map",),
+    "plots.orbit": ("plot_orbit",),
+    "plots.spectrum": ("plot_spectrum",),
+    "plots.convergence": ("plot_convergence",),
+    "plots.constellation": ("plot_constellation",),
+    "plots.gallery": ("save_plots",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
