@@ -50,3 +50,10 @@ def worst_miss(reference: Reference, times, states, modes: dict) -> tuple[float,
         misses += [(abs(miss(peak, k, v)), k, name) for k, v in targets_of(modes[name]).items()]
     size, quantity, name = max(misses, key=lambda row: row[0] / LIMITS[row[1]])
     return size / LIMITS[quantity], f"{name} {quantity} {size:.1e}"
+
+
+def main_frequency_error(reference: Reference, state, x) -> float:
+    """Of someone's samples of x, against the reference flight from the same state."""
+    true_x = reference.signal(reference.fly([0.0], state).states, "x")
+    theirs, true = (Spectrum(np.array(signal), reference.step) for signal in (x, true_x))
+    return abs(theirs.peaks[theirs.ranked(1)][0] - true.peaks[true.ranked(1)][0])

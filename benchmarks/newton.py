@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from benchmarks.judge import QUANTITIES, miss, spectra, targets_of
+from benchmarks.judge import QUANTITIES, largest_gap, miss, spectra, targets_of
 
 MAX_ITERATIONS = 30
 TOLERANCES = {"frequency": 1e-10, "amplitude": 1e-10, "phase": 1e-8, "gap": 1e-10}
@@ -27,13 +27,12 @@ class Row(NamedTuple):
     gradient: np.ndarray
 
 
-def target_rows(by_signal: dict, modes: dict) -> list[Row] | None:
-    """None if a targeted mode has no peak."""
+def target_rows(by_signal: dict, modes: dict) -> list[Row]:
     rows = []
     for mode in filter(targets_of, modes.values()):
         spectrum = by_signal[mode.signal]
         if (index := spectrum.pick(mode)) is None:
-            return None
+            index = int(np.argmin([abs(peak[0] - mode.near) for peak in spectrum.peaks]))
         gradients = dict(zip(QUANTITIES, spectrum.gradient(index), strict=True))
         for key, target in targets_of(mode).items():
             error = miss(spectrum.peaks[index], key, target)
@@ -42,17 +41,23 @@ def target_rows(by_signal: dict, modes: dict) -> list[Row] | None:
 
 
 def newton(reference, times, states, modes: dict) -> Outcome:
-    """On the patchpoints `states`, of which single shooting has one."""
+    """On the patchpoints `states`, of which single shooting has one.
+
+    Until the gaps first close, the targets wait: a broken trajectory has no spectrum to speak of.
+    """
+    joined = False
     states, starts = np.array(states, float).reshape(-1, 6), reference.edges(times)[:-1]
     for iteration in range(MAX_ITERATIONS + 1):
         flight = reference.fly(times, states, transitions=True)
         if not np.isfinite(flight.distances).all():
             return Outcome("impact-or-escape", iteration, states)
-        if (rows := target_rows(spectra(reference, flight.states, modes), modes)) is None:
-            return Outcome("lost-mode", iteration, states)
-        if all(row.met for row in rows) and (np.abs(flight.gaps) < TOLERANCES["gap"]).all():
+        continuous = largest_gap(flight) < TOLERANCES["gap"]
+        joined |= continuous
+        rows = target_rows(spectra(reference, flight.states, modes), modes) if joined else []
+        if continuous and all(row.met for row in rows):
             return Outcome("converged", iteration, states)
         jacobian = np.array([_to_patchpoints(reference, flight, starts, row) for row in rows])
+        jacobian = jacobian.reshape(len(rows), states.size)
         residual = np.append(flight.gaps, [row.miss for row in rows])
         states = states - _least_norm(flight.end_transitions[:-1], jacobian, residual)
     return Outcome("max-iterations", MAX_ITERATIONS, states)

@@ -80,16 +80,17 @@ class Reference:
         axis = "xyz".index(name)
         if self.epoch_et is None:
             return np.broadcast_to(np.eye(3)[axis], (self.samples, 3))
-        axes, distance, _ = self._frame
+        axes, distance = self._frame
         return axes[:, axis] / distance
 
-    def in_earth_orbit_frame(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Positions and velocities in the frame that turns back from the rotating one at rate 1."""
-        position, velocity, rate = states[:, :3] - [1 - self.mu, 0, 0], states[:, 3:], 0.0
-        if self.epoch_et is not None:
-            axes, _, rate = self._frame
+    def on_earth_orbit_axes(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Inertial positions and velocities, on axes that turn back from the rotating at rate 1."""
+        if self.epoch_et is None:
+            position = states[:, :3] - [1 - self.mu, 0, 0]
+            velocity = states[:, 3:] + np.cross([0, 0, 1], position)
+        else:
+            axes, _ = self._frame
             position, velocity = (np.einsum("nij,nj->ni", axes, v) for v in np.hsplit(states, 2))
-        velocity = velocity + (1 - rate) * np.cross([0, 0, 1], position)
         turn = np.exp(1j * self.times)
 
         def turned(vectors: np.ndarray) -> np.ndarray:
@@ -109,8 +110,8 @@ class Reference:
         return coefficients, (table.start_et - self.epoch_et) / unit, table.interval_s / unit
 
     @functools.cached_property
-    def _frame(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """At each sample: the rotating axes as rows, the Earth's distance, and the turn rate."""
+    def _frame(self) -> tuple[np.ndarray, np.ndarray]:
+        """At each sample: the rotating axes as rows, and the Earth's distance."""
         table, start, interval = self._table
         index, within = np.divmod((self.times - start) / interval, 1)
         series = -table[:, :, :3].transpose(1, 2, 0)  # the Moon as the Earth sees it
@@ -121,7 +122,7 @@ class Reference:
         normal = np.cross(moon, velocity)
         distance, momentum = (np.linalg.norm(v, axis=1, keepdims=True) for v in (moon, normal))
         x, z = moon / distance, normal / momentum
-        return np.stack([x, np.cross(z, x), z], 1), distance, momentum / distance**2
+        return np.stack([x, np.cross(z, x), z], 1), distance
 
 
 _compiled = numba.njit(cache=True, error_model="numpy")

@@ -6,6 +6,8 @@ import math
 import numpy as np
 
 _LEAKAGE_BINS = 300  # a peak farther off leaks less than 1e-12 of itself
+_DEPTH = 100
+_EDGE_BINS = 12  # this near zero, a peak is the sinusoid that fits best under the window
 
 
 def wrap(angle):
@@ -22,6 +24,7 @@ class Spectrum:
         self._window, self._lever = _window(self.size)
         self._rest = signal - self._window @ signal
         self._moments: list[np.ndarray] = []
+        self._edge_gradients: dict[int, np.ndarray] = {}
 
     def ranked(self, rank: int) -> int:
         """The index in `peaks` of the peak of this rank, from 1."""
@@ -29,13 +32,17 @@ class Spectrum:
             self._extract()
         return rank - 1
 
-    def near(self, frequency: float, depth: int = 120) -> int | None:
-        """The index of the largest peak within two bins, or 3%, of a frequency."""
-        reach = max(2 * self.bin, 0.03 * frequency)
-        for rank in range(1, depth + 1):
+    def near(self, frequency: float, reach: float | None = None) -> int | None:
+        """The index of the largest peak within reach of a frequency: by default two bins, or 3%."""
+        reach = reach or max(2 * self.bin, 0.03 * frequency)
+        for rank in range(1, _DEPTH + 1):
             if abs(self.peaks[self.ranked(rank)][0] - frequency) < reach:
                 return rank - 1
         return None
+
+    def left_at(self, frequency: float) -> float:
+        """The amplitude at a frequency, once the peaks found so far are subtracted."""
+        return 2 * abs((self._window * self._rest) @ self._wave(frequency * self.step))
 
     def pick(self, mode) -> int | None:
         return self.ranked(mode.peak) if mode.peak else self.near(mode.near)
@@ -45,6 +52,7 @@ class Spectrum:
         rows = self._own_gradient(index)
         for larger in reversed(range(index)):
             if abs(self.peaks[larger][0] - self.peaks[index][0]) < _LEAKAGE_BINS * self.bin:
+                rows -= np.outer(rows.sum(1), self._window)
                 frequency, amplitude, phase = self.peaks[larger]
                 wave = self._wave(frequency * self.step) * np.exp(-1j * phase)
                 by_phase = amplitude * wave.imag
@@ -53,6 +61,8 @@ class Spectrum:
         return rows - np.outer(rows.sum(1), self._window)
 
     def _own_gradient(self, index: int) -> np.ndarray:
+        if index in self._edge_gradients:
+            return self._edge_gradients[index].copy()
         value, slope, curve = self._moments[index]
         wave = self._wave(self.peaks[index][0] * self.step) * self._window
         # The peak is where Re(conj(value) slope) vanishes; differentiate that condition.
@@ -78,9 +88,41 @@ class Spectrum:
             if abs(change) < max(1e-13 * bin_rate, 2 * np.spacing(rate)):
                 break
             rate += np.clip(change, -bin_rate / 2, bin_rate / 2)
-        self.peaks.append(np.array([rate / self.step, 2 * abs(value), np.angle(value)]))
+        phasor = 2 * value
+        if rate < _EDGE_BINS * bin_rate:
+            rate, phasor = self._fit(rate / bin_rate)
+        self.peaks.append(np.array([rate / self.step, abs(phasor), np.angle(phasor)]))
         self._moments.append(moments)
-        self._rest = self._rest - (2 * value.conjugate() * self._wave(rate)).real
+        self._rest = self._rest - (phasor.conjugate() * self._wave(rate)).real
+        self._rest -= self._window @ self._rest
+
+    def _fit(self, bins: float) -> tuple[float, complex]:
+        """Weighted least squares of a constant and a sinusoid, by Newton on its frequency."""
+        angles = 2 * np.pi * np.arange(self.size) / self.size
+        bins = max(bins, 0.5)
+        for _ in range(40):
+            wave = self._wave(bins * angles[1])
+            basis = self._centred(np.array([wave.real, wave.imag]))
+            weighted = basis * self._window
+            phasor = complex(*np.linalg.solve(weighted @ basis.T, weighted @ self._rest))
+            unit = wave * phasor.conjugate() / abs(phasor)
+            cos, sin, size = unit.real, -unit.imag, abs(phasor)
+            slopes = self._centred(np.array([-size * angles * sin, cos, -size * sin]))
+            left = self._window * (self._rest - size * slopes[1])
+            c0, c1, c2 = (size * (left * cos) @ angles**power for power in range(3))
+            s0, s1 = (left * sin).sum(), (left * sin) @ angles
+            weighted = slopes * self._window
+            hessian = weighted @ slopes.T + [[c2, s1, c1], [s1, 0, s0], [c1, s0, c0]]
+            inverse, downhill = np.linalg.inv(hessian), slopes[0] @ left
+            change = np.clip(downhill * abs(inverse[0, 0]), -0.25, 0.25)
+            if abs(change) < 1e-11 or (bins == 0.1 and change < 0):
+                break
+            bins = max(bins + change, 0.1)
+        self._edge_gradients[len(self.peaks)] = inverse @ weighted * [[self.bin], [1], [1]]
+        return bins * angles[1], phasor
+
+    def _centred(self, rows: np.ndarray) -> np.ndarray:
+        return rows - (rows @ self._window)[:, None]
 
     def _factors(self, rate: float) -> tuple[np.ndarray, np.ndarray]:
         """exp(-i rate n) is the outer product of these two short vectors."""
