@@ -38,18 +38,20 @@ def draw_constellation(scene: Scene) -> Figure:
     count = 1024 if len(crafts) <= len(style.COLOURS) else 512
     times, elements = element_histories(scene.model, flights, scene.sampling.span, count)
     references = _references(crafts)
-    rows = _quantities(elements, references)
+    rows = _quantities(elements, references, float(np.asarray(scene.model.mu)), times)
     colours = style.palette(len(crafts))
     figure = style.new_figure(6.4, headline(crafts))
-    grid = figure.subplots(len(rows), len(stages), sharex=True, sharey="row", squeeze=False)
+    grid = figure.subplots(len(rows), len(stages), sharex=True, squeeze=False)
+    # Not the first row: whole turns of drift before correction would flatten what is left after.
+    for panels in grid[1:]:
+        panels[-1].sharey(panels[0])
     for panels, (name, values) in zip(grid, rows.items(), strict=True):
         for axes, stage in zip(panels, values, strict=True):
             axes.set_prop_cycle(color=colours)
             axes.plot(times / scene.model.constants.year, stage.T, linewidth=0.6)
             axes.set_xlim(0, scene.sampling.span / scene.model.constants.year)
             axes.grid(linewidth=0.3)
-            style.label(axes, "time (years)", name)
-            axes.label_outer()
+            style.label(axes, "time (years)" * (axes in grid[-1]), name * (axes is panels[0]))
             if not np.isfinite(stage).any():
                 style.note(axes, "No ellipse about the Moon.")
     for axes, title in zip(grid[0], stages, strict=True):
@@ -78,14 +80,20 @@ def _caption(craft: Craft, reference: Craft) -> str:
     return f"{craft.caption} ({relation})"
 
 
-def _quantities(elements: Elements, references: list[int]) -> dict[str, np.ndarray]:
+def _quantities(
+    elements: Elements, references: list[int], mu: float, times: np.ndarray
+) -> dict[str, np.ndarray]:
     """By axis label, arrays of shape (stages, satellites, times)."""
-    _, e, _, node, argp, anomaly = (v.reshape(-1, len(references), v.shape[-1]) for v in elements)
+    a, e, _, node, argp, anomaly = (v.reshape(-1, len(references), v.shape[-1]) for v in elements)
     along = "mean anomaly"
     if (e < _NEARLY_CIRCULAR).any():
         along, anomaly = "argument of latitude", argp + anomaly
+    # Two-body motion gives the whole turns that pass between one point and the next.
+    motion = np.ma.masked_invalid(np.sqrt(mu / a**3)).mean(axis=-1).filled(0)
+    expected = (motion - motion[:, references])[..., None] * times
+    along_track = _drift(anomaly - anomaly[:, references] - expected) + np.degrees(expected)
     return {
-        f"drift in relative\n{along} (deg)": _drift(anomaly - anomaly[:, references]),
+        f"drift in relative\n{along} (deg)": along_track,
         "drift in relative\nnode (deg)": _drift(node - node[:, references]),
         "eccentricity": e,
     }

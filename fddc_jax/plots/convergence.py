@@ -15,7 +15,7 @@ _QUANTITIES = ("relative residual (nondimensional)", "largest gap (nondimensiona
 
 
 def plot_convergence(source: Any) -> Figure:
-    """Draw the iterations of a `Solution`, a `Result`, or a dict of results. Failures are dashed."""
+    """Draw the iterations of a `Solution`, a `Result` or a dict of them, failures dashed."""
     return draw_convergence(as_crafts(source))
 
 
