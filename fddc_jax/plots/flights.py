@@ -12,7 +12,7 @@ from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.elements import Elements, state_to_elements
 from fddc_jax.propagation.flight import fly
-from fddc_jax.propagation.stepping import Accuracy
+from fddc_jax.propagation.stepping import Accuracy, tolerance_for
 from fddc_jax.propagation.trajectory import moon_radius, states_at
 
 _BLOCK = 4096  # conversions take blocks of one size, so that every picture shares their code
@@ -62,7 +62,8 @@ def element_histories(
 def _together(model: Model, states: Any, step: Any, count: int) -> jax.Array:
     bounds = np.tile([0, count], (len(states), 1))
     # A picture needs a tenth of a degree, not the corrector's microradian.
-    accuracy = Accuracy(1e-11, core=model._moon_radius())
+    tolerance = 1e4 * jax.vmap(lambda state: tolerance_for(model, state, step * count))(states)
+    accuracy = Accuracy(tolerance, core=model._moon_radius())
     return fly(model, states, bounds, step, count, accuracy).states[:, :-1]
 
 
