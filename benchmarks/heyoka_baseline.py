@@ -33,6 +33,7 @@ class Integrator:
         if variational:
             system = heyoka.var_ode_sys(system, heyoka.var_args.vars)
         build = heyoka.taylor_adaptive if lanes == 1 else heyoka.taylor_adaptive_batch
+        heyoka.llvm_state.set_diskcache_enabled(False)  # so that compiling is really timed
         heyoka.llvm_state.clear_memcache()
         shape, start = (6,) if lanes == 1 else (6, lanes), time.perf_counter()
         self._taylor = build(
