@@ -27,3 +27,12 @@ def as_state(state: Any, name: str = "state") -> jax.Array:
     if not is_traced(array) and not np.isfinite(array).all():
         raise InputError(f"{name} is {array.tolist()}. {remedy}")
     return jnp.asarray(array)
+
+
+def as_mass_ratio(mu: Any) -> jax.Array:
+    require_float64()
+    if not is_traced(mu):
+        value = np.asarray(mu)
+        if not (value.shape == () and value.dtype.kind == "f" and 0 < value <= 0.5):
+            raise InputError(f"mu is {mu!r}. Give one mass ratio above 0 and at most 0.5.")
+    return jnp.asarray(mu, float)

@@ -1,118 +1,160 @@
 """A global search for a small oscillation that has close neighbours in the spectrum.
 
 Within the window's main lobe of a forced peak, a mode's refined values jump about as the mode
-grows or turns, and Newton's method has nothing to follow. The signal itself, though, is nearly
-linear in the oscillation. So three flights give the signal for every size and phase of it, and
-the whole plane can be searched for the one whose refined peak meets the targets.
+grows or turns, because the order in which the two are subtracted flips. Newton's method has
+nothing to follow there. The signal itself, though, is nearly linear in the patchpoints. So four
+flights give the signal for every size and phase of the oscillation, and for small changes of the
+main frequency, which tunes the forced peak. That space is searched for a point where the refined
+peak meets the targets, and would still do so if the bins fell elsewhere.
 """
 
+import dataclasses
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax.correction.iterate import Iterate
-from fddc_jax.correction.modes import AMPLITUDE, PHASE, Goal
+from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, Goal
 from fddc_jax.correction.multiple import Damping
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.tracking import Expectation, Spectrometer
+from fddc_jax.propagation.compiled import compiled
 from fddc_jax.propagation.signals import sample_signal
 
-_CANDIDATES = 16
-_RINGS, _SPOKES = 24, 32
+_CANDIDATES = 8
+_RINGS, _SPOKES = 16, 24
+_DETUNING = 0.002  # bins of the main frequency, per unit of the third coordinate
+_NUDGE = 0.01
+_MET = 1e-3
 
 
 class Shift(NamedTuple):
     states: jax.Array
-    size: float  # of the added oscillation, over the target amplitude
-    miss: float  # what the linear signal then leaves, likewise
+    size: float  # in units of the target amplitude, and of `_DETUNING`
 
 
 def shift_oscillation(shooting: Shooting, iterate: Iterate, mode: int) -> Shift:
     """Move continuous patchpoints so that `mode` comes to its target amplitude and phase."""
     goal = jax.tree.map(lambda leaf: np.asarray(leaf)[mode : mode + 1], shooting.goal)
-    size, width = goal.values[0, AMPLITUDE], float(shooting.bin_width)
-    directions = _directions(shooting, iterate, mode)
-    row, nudge = shooting.spectrometer.signal_of_mode[mode], 1e-2 * size
+    width = 2 * np.pi / (float(shooting.step) * shooting.samples)
+    tunable = np.asarray(iterate.rotation) & ~shooting.goal.given[:, FREQUENCY]
+    tunable &= np.cumsum(tunable) == 1
+    units = np.array([goal.values[0, AMPLITUDE]] * 2 + [_DETUNING * width])
+    directions = units[:, None] * np.asarray(_directions(shooting, iterate, mode, tunable))
+    row = shooting.spectrometer.signal_of_mode[mode]
     base, *nudged = (
-        _low_band(_moved(shooting, iterate, change)[1][row], goal.near[0] / width)
-        for change in (0 * directions[0], *(nudge * directions))
+        _low_band(np.asarray(_moved(shooting, iterate, change)[1])[row], goal.near[0] / width)
+        for change in (0 * directions[0], *(_NUDGE * directions))
     )
-    slopes = (np.array(nudged) - base) * size / nudge
-    spectrometer = Spectrometer(("x",), (0,), *_settings(shooting.spectrometer))
+    meter = dataclasses.replace(shooting.spectrometer, signals=("x",), signal_of_mode=(0,))
+    signal = _LinearSignal(base, (np.array(nudged) - base) / _NUDGE, meter, width, goal)
+    point = _search(signal, (0, -1, 1, -2, 2, -3, 3, -4, 4) if tunable.any() else (0,))
+    return Shift(_moved(shooting, iterate, point @ directions)[0], float(np.linalg.norm(point)))
 
-    def misses(points: np.ndarray) -> np.ndarray:
-        """Columns: two residuals, and how many bins the peak is from `near`."""
-        blocks = np.split(base + points @ slopes, len(points) // _CANDIDATES)
-        values = np.concatenate([_look(spectrometer, block, width_array, goal) for block in blocks])
-        phasor = (values[:, 1] + 1j * values[:, 2]) / size
+
+class _LinearSignal(NamedTuple):
+    base: np.ndarray
+    slopes: np.ndarray
+    spectrometer: Spectrometer
+    bin_width: float
+    goal: Goal
+
+    def misses(self, points: np.ndarray, offset: float = 0.0) -> np.ndarray:
+        """Two relative residuals, and the peak's distance from `near` in bins, for each point.
+
+        `offset` slides the whole spectrum by that many bins before it is read.
+        """
+        signals, goal, width = self.base + points @ self.slopes, self.goal, self.bin_width
+        if offset:
+            samples = self.base.size
+            analytic = 2 * np.fft.ifft(np.fft.rfft(signals - signals.mean(1)[:, None]), samples)
+            signals = (analytic * np.exp(2j * np.pi * offset * np.arange(samples) / samples)).real
+            goal = goal._replace(near=goal.near + offset * width)
+        blocks = np.split(signals, len(points) // _CANDIDATES)
+        values = np.concatenate(
+            [_look(self.spectrometer, b, np.array(width), goal) for b in blocks]
+        )
+        phasor = (values[:, 1] + 1j * values[:, 2]) / goal.values[0, AMPLITUDE]
         aim = goal.values[0, PHASE] if goal.given[0, PHASE] else np.angle(phasor)
         miss = phasor * np.exp(-1j * aim) - 1
-        return np.stack([miss.real, miss.imag, (values[:, 0] - goal.near[0]) / width], 1)
+        return np.nan_to_num(
+            np.stack([miss.real, miss.imag, (values[:, 0] - goal.near) / width], 1), nan=1e3
+        )
 
-    width_array = np.array(width)
-    point, miss = _polish(misses, np.zeros((_CANDIDATES, 2)), 3)
-    if miss > 1e-2 or np.hypot(*point) > 0.3:  # not there yet, so look everywhere
-        reach = 1.5 * (1 + _loudest(base, goal.near[0] / width) / size)
-        radii = reach * np.linspace(0, 1, _RINGS + 1)[1:]
-        grid = np.outer(radii, np.exp(2j * np.pi * np.arange(_SPOKES) / _SPOKES)).ravel()
-        points = np.stack([grid.real, grid.imag], 1)
-        point, miss = _polish(misses, points[np.argsort(_cost(misses(points)))[:_CANDIDATES]], 8)
-    states = _moved(shooting, iterate, size * point @ np.asarray(directions))[0]
-    return Shift(states, float(np.hypot(*point)), miss)
-
-
-def _settings(spectrometer: Spectrometer) -> tuple[str, int, int]:
-    return spectrometer.method, 1, spectrometer.capacity
+    def grid(self) -> np.ndarray:
+        """Points out to where the oscillation would outgrow both its target and its neighbours."""
+        window = np.sin(np.pi * np.arange(self.base.size) / self.base.size) ** 4
+        spectrum = 2 * np.abs(np.fft.rfft((self.base - self.base.mean()) * window)) / window.sum()
+        place = round(self.goal.near[0] / self.bin_width)
+        loudest = spectrum[max(place - 2, 0) : place + 3].max() / self.goal.values[0, AMPLITUDE]
+        radii = 1.4 * (1 + loudest) * np.arange(1, _RINGS + 1) / _RINGS
+        plane = np.outer(radii, np.exp(2j * np.pi * np.arange(_SPOKES) / _SPOKES)).ravel()
+        return np.stack([plane.real, plane.imag, 0 * plane.real], 1)
 
 
-def _cost(misses: np.ndarray, weight: float = 0.2) -> np.ndarray:
-    """Among equal fits, the peak nearest to `near` is the likeliest to be the mode meant."""
-    return np.nan_to_num(np.hypot(*misses[:, :2].T) + weight * np.abs(misses[:, 2]), nan=np.inf)
+def _search(signal: _LinearSignal, detunings: tuple[int, ...]) -> np.ndarray:
+    points, costs = _polish(signal, np.zeros((_CANDIDATES, 3)), 3)
+    if costs[0] < 0.05 and np.linalg.norm(points[0]) < 0.3:
+        return points[0]
+    best, least = points[0], costs[0]
+    for detuning in detunings:
+        grid = signal.grid() + np.array([0, 0, detuning])
+        misses = signal.misses(grid)
+        starts = np.argsort(_size(misses) + 0.2 * np.abs(misses[:, 2]))[:_CANDIDATES]
+        points, costs = _polish(signal, grid[starts], 7)
+        if costs.min() < least:
+            best, least = points[costs.argmin()], costs.min()
+        if least < 0.05:
+            break
+    return best
 
 
-def _polish(misses: Any, points: np.ndarray, rounds: int) -> tuple[np.ndarray, float]:
-    """Damped Newton from each point; the best that any reaches."""
-    now, radius, nudge = misses(points), np.full(len(points), 0.5), 1e-5
+def _polish(
+    signal: _LinearSignal, points: np.ndarray, rounds: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Damped Newton in the plane, from each point. Returns the points reached and their costs."""
+    now, radius, nudge = signal.misses(points), np.full(len(points), 0.5), 1e-5
     for _ in range(rounds):
-        columns = [(misses(points + nudge * unit) - now)[:, :2] / nudge for unit in np.eye(2)]
-        jacobian = np.nan_to_num(np.stack(columns, -1))
-        step = -(np.linalg.pinv(jacobian, rcond=1e-6) @ np.nan_to_num(now[:, :2, None]))[..., 0]
-        length = np.hypot(*step.T) + 1e-300
+        columns = [(signal.misses(points + nudge * unit) - now)[:, :2] for unit in np.eye(3)[:2]]
+        inverse = np.linalg.pinv(np.stack(columns, -1) / nudge, rcond=1e-4)
+        step = np.pad(-(inverse @ now[:, :2, None])[..., 0], ((0, 0), (0, 1)))
+        length = np.linalg.norm(step, axis=1) + 1e-300
         trial = points + step * np.minimum(1, radius / length)[:, None]
-        then = misses(trial)
-        better = _cost(then, 0) < _cost(now, 0)
-        points, now = np.where(better[:, None], trial, points), np.where(better[:, None], then, now)
-        radius = np.where(better, radius, np.minimum(radius, length) / 4)
-    best = np.argmin(_cost(now, 0.01))
-    return points[best], float(_cost(now, 0)[best])
+        then = signal.misses(trial)
+        better = (_size(then) < _size(now))[:, None]
+        points, now = np.where(better, trial, points), np.where(better, then, now)
+        radius = np.where(better[:, 0], radius, np.minimum(radius, length) / 4)
+    unmet = _size(now) > _MET
+    fragile = np.max([_size(signal.misses(points, o)) for o in (0.25, 0.5, 0.75)], axis=0) > 0.02
+    # Among equal fits, the peak nearest to `near` is the likeliest to be the mode meant.
+    return points, _size(now) + unmet + 0.2 * fragile + 0.05 * np.abs(now[:, 2])
 
 
-def _low_band(signal: Any, place: float) -> np.ndarray:
+def _size(misses: np.ndarray) -> np.ndarray:
+    return np.hypot(misses[:, 0], misses[:, 1])
+
+
+def _low_band(signal: np.ndarray, place: float) -> np.ndarray:
     """Fewer samples with the same transform up to well past `place`, which is in bins."""
-    signal = np.asarray(signal)
     samples = min(signal.size, 2 ** int(np.ceil(np.log2(4 * (place + 100)))))
     return np.fft.irfft(np.fft.rfft(signal)[: samples // 2 + 1], samples) * samples / signal.size
 
 
-def _loudest(signal: np.ndarray, place: float) -> float:
-    window = np.sin(np.pi * np.arange(signal.size) / signal.size) ** 4
-    spectrum = 2 * np.abs(np.fft.rfft((signal - signal.mean()) * window)) / window.sum()
-    return float(spectrum[max(round(place) - 2, 0) : round(place) + 3].max())
-
-
-@eqx.filter_jit
+@compiled
 def _look(spectrometer: Spectrometer, signals: Any, width: Any, goal: Goal) -> jax.Array:
     zero = jnp.zeros(1)
     afresh = Expectation(zero == 0, zero, zero, zero, zero, zero, goal.near)
     return jax.lax.map(lambda s: spectrometer.look(s[None], width, goal, afresh).values[0], signals)
 
 
-@eqx.filter_jit
-def _directions(shooting: Shooting, iterate: Iterate, mode: int) -> jax.Array:
-    """The least changes that add a unit cosine, and sine, at `near`, and keep all else."""
+@compiled
+def _directions(shooting: Shooting, iterate: Iterate, mode: int, tunable: Any) -> jax.Array:
+    """The least changes that keep the gaps and the other targets, and add one unit of one thing.
+
+    The things are a cosine at `near`, a sine there, and the frequency of the `tunable` mode.
+    """
     times = shooting.bounds[:, 0] * shooting.step
     signal = shooting.spectrometer.signals[shooting.spectrometer.signal_of_mode[mode]]
     window = jnp.sin(jnp.pi * shooting.bounds[:, 0] / shooting.samples) ** 4
@@ -121,15 +163,19 @@ def _directions(shooting: Shooting, iterate: Iterate, mode: int) -> jax.Array:
     rows = jax.jacrev(lambda states: waves @ sample_signal(shooting.model, signal, times, states))(
         iterate.seen.states
     )
-    jacobian = iterate.jacobian._replace(
-        modes=iterate.jacobian.modes.at[mode].set(rows.reshape(3, -1))
+    modes = iterate.jacobian.modes.at[mode].set(rows.reshape(3, -1))
+    active = iterate.form.active.at[mode, 1:].set(True).at[:, FREQUENCY].max(tunable)
+    linear = shooting.linear_model(
+        iterate.jacobian._replace(modes=modes),
+        iterate.form._replace(active=active),
+        None,
+        Damping(1e-16, 1.0),
     )
-    form = iterate.form._replace(active=iterate.form.active.at[mode, 1:].set(True))
-    linear = shooting.linear_model(jacobian, form, None, Damping(1e-16, 1.0))
-    return linear.free[:, 3 * mode + 1 : 3 * mode + 3].T
+    free = linear.free.T.reshape(len(active), 3, -1)
+    return jnp.concatenate([free[mode, 1:], (tunable * 1.0) @ free[:, FREQUENCY][None]])
 
 
-@eqx.filter_jit
+@compiled
 def _moved(shooting: Shooting, iterate: Iterate, change: Any) -> tuple[jax.Array, jax.Array]:
     states = shooting.move(iterate.seen.states, change)
     return states, shooting.signals(shooting.fly(states, iterate.accuracy).states)

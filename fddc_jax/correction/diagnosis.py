@@ -39,12 +39,21 @@ def _warnings(names: Sequence[str], shooting: Shooting, report: Report) -> Itera
     measured = report.code not in (Status.ESCAPE, Status.IMPACT)
     for index, name in enumerate(names if measured else ()):
         frequency, neighbour = report.modes[index, FREQUENCY], report.neighbour[index]
-        if neighbour > 0:
+        if neighbour > 0 and not shooting.goal.removes[index]:
             yield (
                 f"Mode {name} at {frequency:.6g} has another peak at {neighbour:.6g}, "
                 f"{abs(neighbour - frequency) / width:.1f} bins away, so its values depend on the "
-                f"span. A span {MAIN_LOBE * width / max(abs(neighbour - frequency), 1e-12):.2g} "
-                "times longer would separate them."
+                "span. A longer span would separate them."
+            )
+        if report.rival[index] > 0 and shooting.goal.rank[index] > 0:
+            yield (
+                f"Mode {name} was followed to {frequency:.6g}; its rank in the guess now belongs "
+                f"to the peak at {report.rival[index]:.6g}."
+            )
+        if report.absent[index] and shooting.goal.removes[index]:
+            yield (
+                f"Mode {name} had no peak in the guess, so there was nothing to remove. If the "
+                "orbit still swings, `near` is wrong."
             )
         if not report.found[index] and not shooting.goal.given[index, AMPLITUDE]:
             yield f"Mode {name} has no peak; its values are those of the transform at `near`."
@@ -90,8 +99,8 @@ def _lost(names: Sequence[str], goal: Goal, report: Report) -> str:
         if report.rival[index] > 0:
             return (
                 f"Mode {name} was lost: it was followed to {frequency:.6g}, but the peak at "
-                f"{report.rival[index]:.6g} is now nearer to `near`. If the first is the one "
-                "meant, set `near` to it."
+                f"{report.rival[index]:.6g} would now be picked. If the first is the one meant, "
+                "set `near` to it."
             )
         if not report.found[index] and not goal.given[index, AMPLITUDE]:
             where = f"of rank {goal.rank[index]}" if goal.rank[index] else f"near {frequency:.6g}"

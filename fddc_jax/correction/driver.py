@@ -10,15 +10,17 @@ import numpy as np
 from fddc_jax.correction import crowding
 from fddc_jax.correction.checkpoint import Checkpoint
 from fddc_jax.correction.iterate import HISTORY, Iterate, Stage, Status, first_iterate
-from fddc_jax.correction.modes import AMPLITUDE
+from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.result import Report
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.solver import advance
+from fddc_jax.errors import InputError
 from fddc_jax.propagation.compiled import compiled
 
 Progress = Callable[[str], None]
 _SHIFTS = 5  # searches of the linear signal; each leaves a few per cent of the one before
+_SLIDE = 3.0  # radians of the main phase, at each end
 _WARM_DAMPING = 1e-8  # for patchpoints that are nearly continuous already
 
 
@@ -54,6 +56,20 @@ def drive(
     return report
 
 
+def _check_frequencies(shooting: Shooting, iterate: Iterate) -> None:
+    """With its times fixed, a chain of patchpoints changes frequency only by sliding its ends."""
+    sighting, span = jax.device_get(iterate.seen.sighting), float(shooting.step) * shooting.samples
+    reach, goal = 2 * _SLIDE / span, shooting.goal
+    for mode in np.flatnonzero(goal.given[:, FREQUENCY] & sighting.found & sighting.largest):
+        own, target = sighting.values[mode, FREQUENCY], goal.values[mode, FREQUENCY]
+        if abs(target - own) > reach:
+            raise InputError(
+                f"The target frequency {target:.9g} is out of reach: over this span, these "
+                f"patchpoints allow {own - reach:.9g} to {own + reach:.9g}. Start from an orbit "
+                f"of period {2 * np.pi / target:.9g}."
+            )
+
+
 class _Run:
     def __init__(
         self,
@@ -64,6 +80,7 @@ class _Run:
     ):
         self.shooting, self.options = shooting, options
         self.progress, self.checkpoint = progress, checkpoint
+        self.told = -1
         modes, history = np.zeros((len(shooting.goal.rank), 3)), np.full((HISTORY, 2), np.nan)
         saved = checkpoint.load("iterate", _Log)
         self.log = saved or _Log(np.asarray(shooting.guess), modes, history, np.array(0))
@@ -117,6 +134,8 @@ class _Run:
             if before.guess_modes.any():
                 report = report._replace(guess_modes=before.guess_modes)
             done = report.code != Status.RUNNING or (not check and iterate.stage == Stage.CHECK)
+            if not shooting.single and int(iterate.evaluations) == 1:
+                _check_frequencies(shooting, iterate)
             self._note(iterate, report)
             if done:
                 return iterate, report
@@ -127,7 +146,7 @@ class _Run:
             states = np.asarray(iterate.seen.states)
             self.log = _Log(states, report.guess_modes, report.history, report.iterations)
             self.checkpoint.save("iterate", self.log)
-        if self.progress and count != getattr(self, "told", None):
+        if self.progress and count != self.told:
             self.told = count
             residual, gap = report.history[min(count, HISTORY - 1)]
             gaps = "" if self.shooting.single else f", largest gap {gap:.1e}"

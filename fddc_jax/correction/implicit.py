@@ -18,7 +18,7 @@ from fddc_jax.correction import residuals
 from fddc_jax.correction.iterate import Iterate, Status, first_iterate
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.result import Report
-from fddc_jax.correction.shooting import Shooting
+from fddc_jax.correction.shooting import Probe, Shooting
 from fddc_jax.correction.single import UNKNOWNS, Jacobian, unit_rows
 from fddc_jax.correction.solver import advance
 from fddc_jax.errors import InputError
@@ -70,17 +70,25 @@ def _partials(shooting: Shooting, iterate: Iterate, moving: Any, fixed: Any) -> 
         problem = rebuilt(inputs[UNKNOWNS:])
         states = problem.states(inputs[:UNKNOWNS], iterate.chart)
         flight = problem.fly(states, iterate.accuracy)
-        return states, problem.sight(flight.states, iterate.expected).values
+        return states, problem.sight(flight.states, iterate.probe.expected).values
 
     def slice_rows(values: jax.Array, jacobian: jax.Array) -> jax.Array:
         return unit_rows(residuals.in_coordinates(iterate.form, values, jacobian), iterate.form)[0]
 
     def at_guess(parameters: jax.Array) -> Any:
-        problem, (accuracy, expected) = rebuilt(parameters), iterate.anchor.probe
-        flight = problem.fly(problem.guess, accuracy)
-        values = problem.sight(flight.states, expected).values
-        jacobian = problem.linearize(problem.origin(), iterate.chart, flight, expected).modes
-        return weights @ slice_rows(values, jacobian), values
+        def measure(probe: Probe) -> Any:
+            problem = rebuilt(parameters).over(probe.part)
+            flight = problem.fly(problem.guess, probe.accuracy)
+            values = problem.sight(flight.states, probe.expected).values
+            jacobian = problem.linearize(problem.origin(), iterate.chart, flight, probe.expected)
+            return values, jacobian.modes
+
+        # A loop, so that the two measurements share their compiled code.
+        probes = jax.tree.map(
+            lambda *both: jnp.stack(both), iterate.anchor.probe, iterate.guess_probe
+        )
+        values, jacobians = jax.lax.map(measure, probes)
+        return weights @ slice_rows(values[0], jacobians[0]), values[1]
 
     anchor = slice_rows(iterate.anchor.values, iterate.anchor.jacobian)
     weights = iterate.unknowns @ jnp.linalg.pinv(anchor, rtol=1e-9)

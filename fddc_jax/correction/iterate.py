@@ -29,9 +29,10 @@ class Status(enum.IntEnum):
 class Stage(enum.IntEnum):
     START = 0  # measure the guess
     JOIN = 1  # multiple shooting: close the gaps before the modes mean anything
-    COARSE = 2  # single shooting: approach the targets on a cheap uniform grid
-    FINE = 3
-    CHECK = 4  # fly the answer again on a finer grid
+    SHORT = 2  # single shooting: approach the targets on a part of the span
+    COARSE = 3  # single shooting: approach the targets on a cheap uniform grid
+    FINE = 4
+    CHECK = 5  # fly the answer again on a finer grid
 
 
 class Seen(NamedTuple):
@@ -64,13 +65,13 @@ class Anchor(NamedTuple):
     values: Any
     jacobian: Any
     probe: Probe
-    count: Any  # of the times it was set
+    is_set: Any
 
 
 class Iterate(NamedTuple):
     unknowns: Any
     seen: Seen
-    expected: Expectation  # with which `seen` was measured
+    probe: Probe  # with which `seen` was measured
     jacobian: Any
     fresh: Any  # the Jacobian was computed here, not carried here by secant updates
     search: Any
@@ -80,6 +81,7 @@ class Iterate(NamedTuple):
     stay: Any  # the next evaluation is at the same unknowns
     regridded: Any  # the next evaluation is on another grid
     accuracy: Accuracy
+    part: Any  # of the span
     tolerance: Any  # of the integrator, outside the coarse stage
 
     chart: Any
@@ -88,15 +90,33 @@ class Iterate(NamedTuple):
     form: Form
     targets: Any
     guess_values: Any
+    guess_probe: Probe
     anchor: Any
 
     best: Seen
     best_merit: Any
-    idle: Any  # evaluations since the merit last fell
+    merit: Any  # the size of the relative residual
+    record: Any  # the merit to beat in this stage
+    idle: Any  # evaluations since it was beaten
+    attempts: Any  # on short spans
     fault: Any  # the latest reason for which a trial could not be used
     evaluations: Any
     iterations: Any
     history: Any  # rows: merit, largest gap
+
+    @property
+    def starting(self) -> jax.Array:
+        """The next evaluation is of a guess, whose modes have to be picked afresh."""
+        again = (self.stage == Stage.SHORT) & jnp.all(self.unknowns == 0)
+        return (self.stage <= Stage.JOIN) | (again & self.stay)
+
+    @property
+    def standard_accuracy(self) -> Accuracy:
+        return self.accuracy._replace(tolerance=self.tolerance, minimum=1.0)
+
+
+def choose(condition: jax.Array, first: Any, second: Any) -> Any:
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), first, second)
 
 
 def first_iterate(shooting: Shooting) -> Iterate:
@@ -110,11 +130,12 @@ def first_iterate(shooting: Shooting) -> Iterate:
     # Iterates may dip below the surface on their way; only the answer must clear it.
     accuracy = Accuracy(tolerance, zero + 1, shooting.model._moon_radius() / 3, zero + 1)
     expected = Expectation(~off, zeros, zeros, zeros, zeros, zeros, zeros)
-    anchor = Anchor(values, shooting.blank_jacobian().modes, Probe(accuracy, expected), none)
+    probe = Probe(accuracy, expected, zero + 1)
+    anchor = Anchor(values, shooting.blank_jacobian().modes, probe, no)
     iterate = Iterate(
         unknowns=shooting.origin(),
         seen=seen,
-        expected=expected,
+        probe=probe,
         jacobian=shooting.blank_jacobian(),
         fresh=no,
         search=jax.tree.map(jnp.asarray, shooting.first_search),
@@ -123,6 +144,7 @@ def first_iterate(shooting: Shooting) -> Iterate:
         stay=~no,
         regridded=no,
         accuracy=accuracy,
+        part=zero + 1,
         tolerance=tolerance,
         chart=shooting.chart(off),
         rotation=off,
@@ -130,10 +152,14 @@ def first_iterate(shooting: Shooting) -> Iterate:
         form=Form(off, jnp.zeros((count, 3), bool), off),
         targets=values,
         guess_values=values,
+        guess_probe=probe,
         anchor=anchor if shooting.single else None,
         best=seen,
         best_merit=zero + jnp.inf,
+        merit=zero,
+        record=zero + jnp.inf,
         idle=none,
+        attempts=none,
         fault=none + Status.RUNNING,
         evaluations=none,
         iterations=none,

@@ -86,7 +86,7 @@ def misses(goal: Goal, form: Form, values: jax.Array, targets: jax.Array) -> jax
     miss = to_polar(values) - goal.values[:, :CAP].at[:, AMPLITUDE].set(sizes)
     miss = miss.at[:, PHASE].set(wrap(miss[:, PHASE]))
     asked = goal.given[:, :CAP].at[:, AMPLITUDE].set(goal.given[:, AMPLITUDE] | form.capped)
-    return jnp.where(asked, jnp.abs(miss), 0.0)
+    return jnp.where(asked, miss, 0.0)
 
 
 def wrap(angle: jax.Array) -> jax.Array:

@@ -32,6 +32,7 @@ class Report(NamedTuple):
     gap: Any
     nearest: Any
     history: Any
+    absent: Any  # from the guess
     found: Any
     neighbour: Any
     rival: Any
@@ -48,6 +49,7 @@ class Report(NamedTuple):
             best.gap,
             best.nearest,
             iterate.history,
+            iterate.absent,
             best.sighting.found,
             best.sighting.neighbour,
             latest.rival,

@@ -1,86 +1,61 @@
-"""What the solver does next: its stages, and the tests that end a run."""
+"""What the solver's next step is for: its stages, and how it starts over when it is stuck."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from fddc_jax.correction import residuals
-from fddc_jax.correction.iterate import HISTORY, Anchor, Iterate, Seen, Stage, Status
-from fddc_jax.correction.modes import AMPLITUDE, CAP
+from fddc_jax.correction import residuals, verdict
+from fddc_jax.correction.iterate import HISTORY, Anchor, Iterate, Stage, Status, choose
+from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
 from fddc_jax.correction.options import Options
-from fddc_jax.correction.shooting import Probe, Shooting
+from fddc_jax.correction.shooting import Shooting
 
-REFINEMENT = 1.5  # times the steps, which cuts an eighth-order method's error 25 times or more
-MAX_REFINEMENT = 4.0
 JOINED = 1e-6  # gaps under this leave the spectrum as it will be
-PATIENCE = 25  # evaluations without progress
+PATIENCE = 20  # evaluations without progress
+# Near a resonance the Jacobian gains terms that grow as the span squared, and that hold for only
+# the tiniest steps. Over these parts of the span they are too small to mislead.
+SHORT_SPANS = (1 / 8, 1 / 24, 1 / 3)
+FEWEST_CYCLES = 5  # of the slowest targeted mode, in a short span
 
 
 class Outcome(NamedTuple):
     accepted: jax.Array
     poor: jax.Array  # the Jacobian predicted the step badly
     fault: jax.Array
-    remaining: jax.Array  # an estimate of the next step's length
-
-
-def choose(condition: jax.Array, first: Any, second: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)
-
-
-def fault(shooting: Shooting, last: Iterate, seen: Seen) -> jax.Array:
-    """Why a flight cannot be used, or RUNNING if it can."""
-    model, goal, sighting = shooting.model, shooting.goal, seen.sighting
-    offsets = jax.vmap(model._moon_offset)(shooting.bounds[:, 0] * shooting.step, shooting.guess)
-    hill_radius = jnp.cbrt(model.mu / 3)
-    limit = jnp.maximum(2.5 * hill_radius, 3 * jnp.max(jnp.linalg.norm(offsets, axis=1)))
-    # A mode with an amplitude target may start from nothing, and a removed one ends there.
-    may_be_absent = goal.given[:, AMPLITUDE] & (goal.rank == 0) & ~last.seen.sighting.found
-    needed = (goal.targeted | last.form.capped) & ~goal.removes & ~may_be_absent
-    measuring = shooting.single | (last.stage > Stage.JOIN)
-    return jnp.select(
-        [
-            seen.farthest > limit,
-            ~seen.finite & (seen.nearest < model._moon_radius()),
-            ~seen.finite,
-            measuring & jnp.any(needed & ~sighting.found),
-        ],
-        [Status.ESCAPE, Status.IMPACT, Status.INACCURATE, Status.LOST_MODE],
-        Status.RUNNING,
-    )
+    length: jax.Array
+    error: jax.Array  # the linear model's, relative to the length
 
 
 def follow(
     shooting: Shooting, options: Options, last: Iterate, now: Iterate, outcome: Outcome
 ) -> tuple[Iterate, jax.Array]:
     """The iterate to go on from, and whether it needs a new Jacobian."""
-    accepted, stage = outcome.accepted, last.stage
+    accepted, starting = outcome.accepted, last.stage == Stage.START
     now = now._replace(stay=~accepted & ~last.fresh, regridded=last.regridded & ~accepted)
-    starting = stage == Stage.START
     if shooting.single:
         now = choose(starting, _coarsen(_take_aim(shooting, options, now)), now)
+        now = _refine(last, now, outcome)
     else:
         now = now._replace(stage=jnp.where(starting, Stage.JOIN, now.stage))
         joined = accepted & (now.stage == Stage.JOIN) & (now.seen.gap < JOINED)
         now = choose(joined, _take_aim(shooting, options, now), now)
-    close = accepted & (stage == Stage.COARSE) & ~last.stay & (outcome.remaining < 3e-6)
-    fine = now.accuracy._replace(tolerance=now.tolerance, minimum=1.0)
-    now = choose(close, now._replace(stage=Stage.FINE, accuracy=fine, regridded=True), now)
     now = _remember(shooting, last, now, outcome)
-    now = _conclude(shooting, options, last, now, accepted)
-    now = _give_up(options, last, now, outcome)
-    changed = jnp.any(now.form.polar != last.form.polar) | (last.stay & (stage != Stage.CHECK))
-    wanted = accepted & (changed | outcome.poor) & ~now.stay
+    now = verdict.conclude(shooting, options, last, now, accepted)
+    now = _when_stuck(shooting, options, last, now, outcome)
+    stale = jnp.any(now.form.polar != last.form.polar) | outcome.poor
+    stale |= last.stay & (last.stage != Stage.CHECK)
+    wanted = accepted & stale & (~now.stay | (starting & (not shooting.single)))
     return now, wanted & (now.status == Status.RUNNING)
 
 
 def with_jacobian(shooting: Shooting, now: Iterate, jacobian: Any) -> Iterate:
-    """Adopt a Jacobian of the modes' values. The first one is also the anchor."""
+    """Adopt a Jacobian of the modes' values. The first of an attempt is also its anchor."""
     values = now.seen.sighting.values
     modes = residuals.in_coordinates(now.form, values, jacobian.modes)
     if shooting.single:
-        anchor = Anchor(values, jacobian.modes, Probe(now.accuracy, now.expected), 1)
-        now = now._replace(anchor=choose(now.anchor.count == 0, anchor, now.anchor))
+        anchor = Anchor(values, jacobian.modes, now.probe, True)
+        now = now._replace(anchor=choose(now.anchor.is_set, now.anchor, anchor))
     return now._replace(jacobian=jacobian._replace(modes=modes), fresh=jnp.array(True))
 
 
@@ -94,16 +69,12 @@ def _take_aim(shooting: Shooting, options: Options, now: Iterate) -> Iterate:
         rotation=rotation,
         absent=~sighting.found,
         guess_values=sighting.values,
+        guess_probe=now.probe,
         chart=shooting.chart(rotation),
         best_merit=jnp.inf,
+        record=jnp.inf,
     )
-    return _with_caps(shooting, options, now, now.form.capped)
-
-
-def _with_caps(shooting: Shooting, options: Options, now: Iterate, capped: jax.Array) -> Iterate:
-    form = residuals.choose_form(shooting.goal, now.rotation, now.absent, capped, shooting.single)
-    targets = residuals.aim(shooting.goal, form, now.guess_values, options.amplitude_tolerance)
-    return now._replace(form=form, targets=targets)
+    return verdict.with_caps(shooting, options, now, now.form.capped)
 
 
 def _coarsen(now: Iterate) -> Iterate:
@@ -117,92 +88,86 @@ def _coarsen(now: Iterate) -> Iterate:
     return choose(steps < 0.8 * now.seen.mean_steps, cheaper, now)
 
 
+def _refine(last: Iterate, now: Iterate, outcome: Outcome) -> Iterate:
+    """Leave a short span or a coarse grid when the next step would be lost in its error."""
+    next_length = outcome.length * jnp.maximum(outcome.error, 0.01)
+    moved = outcome.accepted & ~last.stay
+    fine = now._replace(stage=Stage.FINE, accuracy=now.standard_accuracy, record=jnp.inf)
+    rough = ~outcome.accepted & last.fresh & (outcome.length < 1e-3)
+    return choose(
+        last.stage == Stage.SHORT,
+        choose(moved & (next_length < 3e-5), fine._replace(part=1.0, stay=True), now),
+        choose(
+            (last.stage == Stage.COARSE) & (rough | (moved & (next_length < 1e-5))),
+            fine._replace(regridded=~rough, stay=rough, search=last.search),
+            now,
+        ),
+    )
+
+
 def _remember(shooting: Shooting, last: Iterate, now: Iterate, outcome: Outcome) -> Iterate:
     rows = residuals.rows(now.form, now.seen.sighting.values, now.targets)
     frequency, amplitude, _ = residuals.to_polar(now.guess_values).T
     amplitude = jnp.maximum(amplitude, shooting.goal.values[:, AMPLITUDE])
     scales = jnp.stack([frequency, amplitude, jnp.where(now.form.polar, 1.0, amplitude)], 1)
     merit = jnp.hypot(jnp.linalg.norm(rows / (scales + 1e-30)), now.seen.gap)
-    # What the coarse grid called best is not to be compared with the fine grid's figures.
-    record = jnp.where(last.regridded & outcome.accepted, jnp.inf, now.best_merit)
-    better = (merit < record) | (last.stage == Stage.START)
+    # A coarse grid's error counts against its iterates, and a short span's are never the best.
+    worth = merit + jnp.where(now.probe.accuracy.tolerance > now.tolerance, 1e-3, 0.0)
+    better = ((worth < now.best_merit) & (now.probe.part == 1)) | (last.stage == Stage.START)
+    record = jnp.where(last.regridded | (last.probe.part != now.probe.part), jnp.inf, now.record)
     iterations = last.iterations + ~last.stay
-    entry = jnp.stack([merit, now.seen.gap])
     written = (jnp.arange(HISTORY) == iterations)[:, None] & (last.stage != Stage.CHECK)
+    standing = jnp.where(merit < 0.9 * record, Status.RUNNING, now.fault)
     return now._replace(
         best=choose(better, now.seen, now.best),
-        best_merit=jnp.where(better, merit, record),
-        idle=jnp.where(merit < 0.98 * record, 0, now.idle + 1),
-        fault=jnp.where(
-            outcome.fault != Status.RUNNING,
-            outcome.fault,
-            jnp.where(merit < 0.9 * record, Status.RUNNING, now.fault),
-        ),
+        best_merit=jnp.where(better, worth, now.best_merit),
+        merit=merit,
+        record=jnp.where(merit < 0.9 * record, merit, record),
+        idle=jnp.where(merit < 0.9 * record, 0, now.idle + 1),
+        fault=jnp.where(outcome.fault != Status.RUNNING, outcome.fault, standing),
         evaluations=last.evaluations + 1,
         iterations=iterations,
-        history=jnp.where(written, entry, now.history),
+        history=jnp.where(written, jnp.stack([merit, now.seen.gap]), now.history),
     )
 
 
-def _conclude(
-    shooting: Shooting, options: Options, last: Iterate, now: Iterate, accepted: jax.Array
+def _when_stuck(
+    shooting: Shooting, options: Options, last: Iterate, now: Iterate, outcome: Outcome
 ) -> Iterate:
-    """Meet the targets, then any cap that is exceeded, then the check on a finer grid."""
-    goal, seen = shooting.goal, now.seen
-    misses = residuals.misses(goal, now.form, seen.sighting.values, now.targets)
-    present = jnp.all(seen.sighting.found | goal.removes | ~goal.targeted)
-    own = jnp.stack(
-        [options.frequency_tolerance, options.amplitude_tolerance, options.phase_tolerance]
-    )
-    met = accepted & present & jnp.all(misses <= own) & (seen.gap <= options.gap_tolerance)
-    met &= (now.stage == Stage.FINE) & (last.stage != Stage.COARSE) | (
-        last.stage == Stage.START
-    ) & shooting.single
-
-    amplitude = residuals.to_polar(seen.sighting.values)[:, AMPLITUDE]
-    over = goal.given[:, CAP] & seen.sighting.found & (amplitude > goal.values[:, CAP])
-    exceeded = met & jnp.any(over & ~now.form.capped)
-    capping = _with_caps(shooting, options, now, now.form.capped | over)
-    capping = capping._replace(best_merit=jnp.inf, stay=True)
-
-    finer = now.accuracy._replace(
-        tolerance=now.tolerance, minimum=1.0, refinement=now.accuracy.refinement * REFINEMENT
-    )
-    checking = now._replace(stage=Stage.CHECK, accuracy=finer, stay=True, best=seen, best_merit=0.0)
-
-    # The finer grid has an error of its own, hence the margin.
-    allowed = jnp.stack([options.check_frequency_tolerance] * 2 + [options.check_phase_tolerance])
-    holds = accepted & present & jnp.all(misses <= 0.9 * jnp.maximum(allowed, 2 * own))
-    holds &= seen.gap <= 10 * options.gap_tolerance
-    verdict = jnp.select(
-        [
-            holds & (seen.nearest < shooting.model._moon_radius()),
-            holds & jnp.any((seen.sighting.rival > 0) & goal.targeted),
-            holds,
-            ~accepted | (now.accuracy.refinement > MAX_REFINEMENT),
-        ],
-        [Status.IMPACT, Status.LOST_MODE, Status.CONVERGED, Status.INACCURATE],
-        Status.RUNNING,
-    )
-    # After a failed check the finer grid becomes the solver's own.
-    record = jnp.where(verdict == Status.RUNNING, jnp.inf, 0.0)
-    checked = now._replace(stage=Stage.FINE, status=verdict, best_merit=record, idle=0)
-    return choose(
-        last.stage == Stage.CHECK, checked, choose(exceeded, capping, choose(met, checking, now))
-    )
+    going = (now.status == Status.RUNNING) & (now.stage != Stage.CHECK)
+    broken = last.stay & (outcome.fault != Status.RUNNING)
+    stuck = broken | now.search.exhausted | (now.idle > PATIENCE)
+    if shooting.single:
+        part = _next_part(shooting, now)
+        crawling = (now.search.radius < 3e-3) & (now.merit > 0.03) & (now.attempts < 2)
+        again = going & (last.stage != Stage.START) & (part < 0.6) & (stuck | crawling)
+        now, stuck = choose(again, _start_over(shooting, now, part), now), stuck & ~again
+    reason = jnp.where(now.fault != Status.RUNNING, now.fault, Status.STALLED)
+    spent = jnp.where(now.iterations >= options.max_iterations, Status.MAX_ITERATIONS, now.status)
+    return now._replace(status=jnp.where(going, jnp.where(stuck, reason, spent), now.status))
 
 
-def _give_up(options: Options, last: Iterate, now: Iterate, outcome: Outcome) -> Iterate:
-    stuck = now.search.exhausted | (now.idle > PATIENCE)
-    status = jnp.select(
-        [
-            (now.status != Status.RUNNING) | (now.stage == Stage.CHECK),
-            last.stay & (outcome.fault != Status.RUNNING),
-            stuck & (now.fault != Status.RUNNING),
-            stuck,
-            now.iterations >= options.max_iterations,
-        ],
-        [now.status, outcome.fault, now.fault, Status.STALLED, Status.MAX_ITERATIONS],
-        Status.RUNNING,
+def _next_part(shooting: Shooting, now: Iterate) -> jax.Array:
+    """The part of the span for the next attempt, or 1 if no shorter one is worth trying."""
+    cycles = now.guess_values[:, FREQUENCY] / shooting.bin_width
+    least = FEWEST_CYCLES / jnp.min(jnp.where(jnp.any(now.form.active, axis=1), cycles, jnp.inf))
+    part = jnp.array([*SHORT_SPANS, 1.0])[now.attempts]
+    # A power of two above the least, so that the choice does not move with the guess.
+    return jnp.maximum(part, 2 ** jnp.ceil(jnp.log2(least)))
+
+
+def _start_over(shooting: Shooting, now: Iterate, part: jax.Array) -> Iterate:
+    """From the guess, so that the answer still does not depend on the path."""
+    return now._replace(
+        unknowns=shooting.origin(),
+        stage=Stage.SHORT,
+        part=part,
+        accuracy=now.standard_accuracy._replace(refinement=1.0),
+        stay=True,
+        regridded=False,
+        search=shooting.first_search,
+        anchor=now.anchor._replace(is_set=False),
+        attempts=now.attempts + 1,
+        record=jnp.inf,
+        idle=0,
     )
-    return now._replace(status=status)

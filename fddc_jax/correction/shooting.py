@@ -21,6 +21,7 @@ class Probe(NamedTuple):
 
     accuracy: Accuracy
     expected: Expectation
+    part: Any  # of the span
 
 
 class Step(NamedTuple):
@@ -49,6 +50,10 @@ class Shooting(eqx.Module):
     @property
     def bin_width(self) -> jax.Array:
         return 2 * jnp.pi / (self.step * self.samples)
+
+    def over(self, part: jax.Array) -> "Shooting":
+        """The same number of samples, in the first part of the span."""
+        return eqx.tree_at(lambda shooting: shooting.step, self, self.step * part)
 
     def fly(self, states: jax.Array, accuracy: Accuracy) -> Flight:
         return fly(self.model, states, self.bounds, self.step, self.length, accuracy)

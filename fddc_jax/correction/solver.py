@@ -14,8 +14,8 @@ import jax
 import jax.numpy as jnp
 import optimistix as optx
 
-from fddc_jax.correction import residuals, schedule
-from fddc_jax.correction.iterate import Iterate, Seen, Stage, Status
+from fddc_jax.correction import residuals, schedule, verdict
+from fddc_jax.correction.iterate import Iterate, Seen, Stage, Status, choose
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.shooting import Probe, Shooting, Step
@@ -29,7 +29,7 @@ def advance(shooting: Shooting, options: Options, iterate: Iterate, budget: jax.
         _residual,
         Corrector(options),
         iterate.unknowns,
-        args=(shooting, iterate, Probe(iterate.accuracy, iterate.expected)),
+        args=(shooting, iterate, iterate.probe),
         options={"until": iterate.evaluations + budget},
         has_aux=True,
         max_steps=None,
@@ -50,7 +50,8 @@ class _NoAdjoint(optx.AbstractAdjoint):
 
 
 def _residual(unknowns: jax.Array, args: Any) -> Any:
-    shooting, iterate, probe = args
+    whole, iterate, probe = args
+    shooting = whole.over(probe.part) if whole.single else whole
     states = shooting.states(unknowns, iterate.chart)
     states = jnp.where(jnp.all(unknowns == shooting.origin()), shooting.guess, states)
     flight = shooting.fly(states, probe.accuracy)
@@ -76,9 +77,9 @@ class Corrector(optx.AbstractLeastSquaresSolver):
         linear = shooting.linear_model(last.jacobian, last.form, last.anchor, last.search)
         rows = residuals.rows(last.form, last.seen.sighting.values, last.targets)
         step = linear.propose(rows, last.seen.gaps)
-        step = schedule.choose(last.stay, jax.tree.map(jnp.zeros_like, step), step)
+        step = choose(last.stay, jax.tree.map(jnp.zeros_like, step), step)
         trial = jnp.where(last.stay, y, shooting.move(y, step.change))
-        probe = Probe(last.accuracy, _expect(shooting, last, step))
+        probe = Probe(last.accuracy, _expect(shooting, last, step), last.part)
         (rows, gaps), (seen, flight) = fn(trial, (shooting, last, probe))
 
         # A mode that has just sunk or surfaced is measured another way, so it proves nothing.
@@ -86,37 +87,21 @@ class Corrector(optx.AbstractLeastSquaresSolver):
         surprise = linear.correction(steady[:, None] * (rows - step.rows), gaps - step.gaps)
         length = jnp.linalg.norm(step.change)
         error = jnp.linalg.norm(surprise) / (length + 1e-300)
-        fault = schedule.fault(shooting, last, seen)
+        fault = verdict.fault(shooting, last, seen)
         # Below this length the surprise is rounding, and after a change of grid it is truncation.
         judged = (length > 1e-9) & ~last.regridded
         error = jnp.where(judged, error, 0.0)
         accepted = (fault == Status.RUNNING) & (error < 1)
-        import os
 
-        if os.environ.get("TRACE"):
-            jax.debug.print(
-                "st {} len {:.1e} err {:.2g} f{} fresh {} s {} rows {:.1e} gap {:.1e} found {} {}",
-                last.stage,
-                length,
-                error,
-                fault,
-                last.fresh,
-                jnp.array(last.search),
-                jnp.linalg.norm(rows),
-                jnp.max(jnp.abs(gaps), initial=0),
-                seen.sighting.found,
-                residuals.to_polar(seen.sighting.values).ravel(),
-            )
-
-        moved = last._replace(unknowns=trial, seen=seen, expected=probe.expected)
+        moved = last._replace(unknowns=trial, seen=seen, probe=probe)
         moved = moved._replace(jacobian=_secant(last, step, seen, judged), fresh=False)
-        now = schedule.choose(accepted | (last.stage == Stage.START), moved, last)
+        now = choose(accepted | (last.stage == Stage.START), moved, last)
         # An old Jacobian is renewed before the region is blamed.
         blame = judged & (accepted | last.fresh)
         search = shooting.adapt(last.search, step, error, accepted)
-        now = now._replace(search=schedule.choose(blame, search, last.search))
+        now = now._replace(search=choose(blame, search, last.search))
         poor = ~jnp.all(steady) | (error > (0.15 if shooting.single else 0.003))
-        outcome = schedule.Outcome(accepted, poor, fault, length * jnp.maximum(error, 0.01))
+        outcome = schedule.Outcome(accepted, poor, fault, length, error)
         now, renew = schedule.follow(shooting, self.tolerances, last, now, outcome)
         now = _one_at_a_time(_renew, shooting, now, flight, renew)
         return now.unknowns, now, (seen, flight)
@@ -135,7 +120,9 @@ def _expect(shooting: Shooting, last: Iterate, step: Step) -> Expectation:
     then = residuals.coordinates(form, sighting.values) + step.modes
     amplitude = jnp.where(form.polar, jnp.abs(then[:, AMPLITUDE]), jnp.hypot(*then[:, 1:].T))
     swing = jnp.where(form.polar, jnp.abs(step.modes[:, 1]), jnp.hypot(*step.modes[:, 1:].T))
-    starting = last.stage <= Stage.JOIN
+    starting = last.starting
+    # A frequency measured on a short span is known only to that span's resolution.
+    blur = shooting.bin_width * (1 / last.probe.part - 1 / last.part)
     sinks = goal.removes & ~starting
     sunk = sinks & ~sighting.found
     # Rounded, so that where a removed mode is read does not depend on the path to it.
@@ -145,7 +132,9 @@ def _expect(shooting: Shooting, last: Iterate, step: Step) -> Expectation:
     return Expectation(
         seek=starting | ~(sinks | (sighting.found & jnp.any(form.active, axis=1))),
         frequency=then[:, FREQUENCY],
-        frequency_spread=0.3 * jnp.abs(step.modes[:, FREQUENCY]) + step.bend * now[:, FREQUENCY],
+        frequency_spread=0.3 * jnp.abs(step.modes[:, FREQUENCY])
+        + step.bend * now[:, FREQUENCY]
+        + 0.3 * jnp.abs(blur),
         amplitude=jnp.where(sunk, 0.0, amplitude),
         amplitude_spread=jnp.where(
             sunk, 0.0, 0.2 * jnp.maximum(amplitude, now[:, 1]) + 0.3 * swing
@@ -165,7 +154,9 @@ def _secant(last: Iterate, step: Step, seen: Seen, judged: jax.Array) -> Any:
 
 def _renew(shooting: Shooting, now: Iterate, flight: Flight, wanted: jax.Array) -> Iterate:
     def renewed() -> Iterate:
-        jacobian = shooting.linearize(now.unknowns, now.chart, flight, now.expected)
+        jacobian = shooting.over(now.probe.part).linearize(
+            now.unknowns, now.chart, flight, now.probe.expected
+        )
         return schedule.with_jacobian(shooting, now, jacobian)
 
     return jax.lax.cond(wanted, renewed, lambda: now)

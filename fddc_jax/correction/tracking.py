@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from fddc_jax.correction.modes import FREQUENCY, Goal
 from fddc_jax.propagation.signals import Signal
-from fddc_jax.spectrum.extraction import Components, amplitude_spectrum, extract, residual_phasor
+from fddc_jax.spectrum.extraction import Fit, amplitude_spectrum, fit, residual_phasor
 
 MAIN_LOBE = 3.0  # bins on each side of a peak, for the second-order Hann window
 
@@ -68,7 +68,7 @@ class Spectrometer(eqx.Module):
         spectrum = amplitude_spectrum(jax.lax.stop_gradient(signal))
         floors = jax.vmap(_floor, (None, None, 0, 0))(spectrum, self.deepest_rank, wanted, expected)
         floor = jnp.min(jnp.where(own[:, None], floors, jnp.inf), axis=0)
-        peaks = extract(signal, self.capacity, self.method, floor)
+        peaks = fit(signal, self.capacity, self.method, floor)
         return jax.vmap(_sight, (None, None, 0, 0))(signal, peaks, wanted, expected)
 
 
@@ -128,10 +128,11 @@ def _floor(spectrum: jax.Array, deepest: int, wanted: _Wanted, expected: Expecta
     )
 
 
-def _sight(signal: jax.Array, peaks: Components, wanted: _Wanted, expected: Any) -> Sighting:
+def _sight(signal: jax.Array, fitted: Fit, wanted: _Wanted, expected: Any) -> Sighting:
+    peaks = fitted.components
     frequency, phasor = jax.lax.stop_gradient((peaks.frequency, peaks.phasor))
     amplitude = jnp.hypot(*phasor.T)
-    slots = jnp.arange(len(amplitude))
+
     larger = jnp.sum(amplitude > amplitude[:, None], axis=1)
     merit = jnp.where(
         wanted.rank > 0,
@@ -153,14 +154,24 @@ def _sight(signal: jax.Array, peaks: Components, wanted: _Wanted, expected: Any)
         jnp.concatenate([peaks.frequency[slot][None], peaks.phasor[slot]]),
         jnp.concatenate([expected.hold_at[None], held]),
     )
-    contested = found & (fresh != slot) & (merit[fresh] > 0) & (wanted.rank == 0)
+    contested = found & (fresh != slot) & (merit[fresh] > 0)
     contested &= amplitude[fresh] > amplitude[slot] / 3
-    crowding = amplitude * (found & (slots != slot))
-    crowding *= jnp.abs(frequency - frequency[slot]) < MAIN_LOBE
+
     return Sighting(
         values,
         found,
         larger[slot] == 0,
         jnp.where(contested, frequency[fresh], 0.0),
-        jnp.where(jnp.max(crowding) > 0, frequency[jnp.argmax(crowding)], 0.0),
+        found * _neighbour(frequency, amplitude, slot, fitted.leftover),
     )
+
+
+def _neighbour(frequency: Any, amplitude: Any, slot: jax.Array, leftover: jax.Array) -> jax.Array:
+    """The largest other peak in the main lobe, whether extracted or still in the residual."""
+    bins = jnp.round(frequency[slot]).astype(int) + jnp.arange(-4, 5)
+    rest = jnp.hypot(*jnp.take(leftover, bins, axis=1, mode="clip"))
+    tops = jnp.where((rest[1:-1] > rest[:-2]) & (rest[1:-1] >= rest[2:]), rest[1:-1], 0.0)
+    places = jnp.concatenate([frequency, bins[1:-1]])
+    sizes = jnp.concatenate([amplitude * (jnp.arange(len(amplitude)) != slot), tops])
+    sizes *= jnp.abs(places - frequency[slot]) < MAIN_LOBE
+    return jnp.where(jnp.max(sizes) > 0.01 * amplitude[slot], places[jnp.argmax(sizes)], 0.0)

@@ -4,10 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from fddc_jax.checks import is_traced
+from fddc_jax.checks import as_mass_ratio
 from fddc_jax.constants import EARTH_MOON, Constants
 from fddc_jax.dynamics.model import Model, inverse_cube
-from fddc_jax.errors import InputError
 
 
 class CR3BP(Model):
@@ -17,9 +16,7 @@ class CR3BP(Model):
 
     def __init__(self, mu: ArrayLike | None = None, *, constants: Constants = EARTH_MOON):
         self.constants = constants
-        self.mu = jnp.asarray(constants.mu if mu is None else mu, float)
-        if not is_traced(self.mu) and not (self.mu.ndim == 0 and 0 < self.mu <= 0.5):
-            raise InputError(f"mu is {mu}. Give one mass ratio above 0 and at most 0.5.")
+        self.mu = as_mass_ratio(constants.mu if mu is None else mu)
 
     def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:
         x, y, z, vx, vy, vz = state

@@ -121,8 +121,10 @@ def _relative_error(rates: jax.Array) -> jax.Array:
     fifth, third, whole = (
         squared_norm(_combine(weights, rates)) for weights in (Tableau.E5, Tableau.E3, Tableau.B)
     )
-    at_rest = 1e-6  # keeps rounding noise at an equilibrium from passing for error
-    return fifth / jnp.sqrt((fifth + 0.01 * third + 1e-100) * (whole + at_rest))
+    # Rounding, of the time above all, must not pass for truncation: shorter steps would not cure
+    # it. The first floor acts at an equilibrium, and the second on very short steps.
+    whole = whole + 1e-6
+    return fifth / jnp.sqrt((fifth + 0.01 * third + 1e-17 * whole) * whole)
 
 
 def squared_norm(vector: jax.Array) -> Any:

@@ -52,40 +52,42 @@ def _fly(inputs: Any, bounds: jax.Array, accuracy: Accuracy, length: int) -> Fli
         )
 
     @run.def_vmap
-    def run_batch(size: int, batched: Any, arrays: Any, interval: Any, *per_segment: Any) -> Any:
-        if any(jax.tree.leaves(batched[:2])):
+    def run_batch(size: int, batched: Any, arrays: Any, *per_segment: Any) -> Any:
+        if any(jax.tree.leaves(batched[0])):
             axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-            flight = jax.vmap(run.fun, axes)(arrays, interval, *per_segment)
+            flight = jax.vmap(run.fun, axes)(arrays, *per_segment)
         else:  # one model for all: the batch becomes more lanes
-            states, bounds, accuracy = jax.tree.map(
+            as_lanes = jax.tree.map(
                 lambda leaf, flag: (leaf if flag else jnp.stack([leaf] * size)).reshape(
                     -1, *leaf.shape[1 + flag :]
                 ),
                 per_segment,
-                tuple(batched[2:]),
+                tuple(batched[1:]),
             )
-            flight = run(arrays, interval, states, bounds, accuracy)
+            flight = run(arrays, *as_lanes)
             flight = jax.tree.map(lambda leaf: leaf.reshape(size, -1, *leaf.shape[1:]), flight)
         return flight, Flight(True, True, True, True)  # type: ignore[arg-type]
 
-    accuracy = jax.tree.map(lambda field: jnp.broadcast_to(field, len(bounds)), accuracy)
+    interval, accuracy = jax.tree.map(
+        lambda a: jnp.broadcast_to(a, len(bounds)), (interval, accuracy)
+    )
     return run(arrays, interval, states, bounds, accuracy)
 
 
 def _side_by_side(
     model: Model, interval: Any, states: Any, bounds: Any, accuracy: Accuracy, length: int
 ) -> Flight:
-    def alone(state: Any, bounds: Any, accuracy: Accuracy) -> Flight:
+    def alone(interval: Any, state: Any, bounds: Any, accuracy: Accuracy) -> Flight:
         first, last = bounds
         return integrate(model, state, first * interval, interval, length, accuracy, last - first)
 
-    def together(states: Any, bounds: Any, accuracy: Accuracy) -> Flight:
-        flight = alone(states.T, bounds.T, accuracy)
+    def together(interval: Any, states: Any, bounds: Any, accuracy: Accuracy) -> Flight:
+        flight = alone(interval, states.T, bounds.T, accuracy)
         return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), flight)
 
     if len(states) < 8:  # too few to pay for a vector
-        return jax.lax.map(lambda segment: alone(*segment), (states, bounds, accuracy))
-    return in_blocks(together, (states, bounds, accuracy))
+        return jax.lax.map(lambda segment: alone(*segment), (interval, states, bounds, accuracy))
+    return in_blocks(together, (interval, states, bounds, accuracy))
 
 
 def in_blocks(function: Any, rows: Any, lanes: int = LANES) -> Any:
