@@ -60,7 +60,7 @@ def element_histories(
 
 @eqx.filter_jit
 def _together(model: Model, states: Any, step: Any, count: int) -> jax.Array:
-    bounds = np.tile([0, count], (len(states), 1))
+    bounds: Any = np.tile([0, count], (len(states), 1))
     # A picture needs a tenth of a degree, not the corrector's microradian.
     tolerance = 1e4 * jax.vmap(lambda state: tolerance_for(model, state, step * count))(states)
     accuracy = Accuracy(tolerance, core=model._moon_radius())

@@ -159,7 +159,7 @@ def _label_units(axes: Axes, signal: Any, constants: Constants, with_periods: bo
     name = style.short(name.replace("<lambda>", "the signal"))
     style.label(axes, "frequency (rad per unit time)", f"amplitude of {name}\n({unit})")
     if not callable(signal):
-        length = constants.length_km
+        length: Any = constants.length_km
         side = axes.secondary_yaxis("right", (lambda a: a * length, lambda km: km / length))
         style.label(side, "", "amplitude (km)")  # type: ignore[arg-type]
     if with_periods:

@@ -73,7 +73,7 @@ def _count(period: Any, returns: Any, span: Any) -> int:
     if span is not None:
         # Without the allowance, rounding could drop the last of a whole number of periods.
         returns = math.floor(_positive(span, "span") / period * (1 + 1e-12))
-    if not isinstance(returns, numbers.Integral) or not 2 <= returns <= MAX_SAMPLES:
+    if not isinstance(returns, numbers.Integral) or not 2 <= int(returns) <= MAX_SAMPLES:
         raise InputError(
             f"The map would have {returns!r} returns. Give a whole number, or a span that holds "
             f"one, from 2 to {MAX_SAMPLES}."
