@@ -107,7 +107,8 @@ def nrho_orbit(progress: Progress) -> Iterator[Table]:
     frequencies = {"C": math.tau / orbit.period, "Q": float(orbit.centre_frequencies[0])}
     for name, theirs in printed.NRHO_FREQUENCIES.items():
         rows.append(Row(f"frequency {name}", frequencies[name], theirs))
-    yield Table("Section 5: the 9:2 NRHO in the CR3BP", rows)
+    note = "The paper's frequency Q is approximate: its own eigenvalue and period give 0.5413."
+    yield Table("Section 5: the 9:2 NRHO in the CR3BP", rows, (note,))
 
 
 def nrho(progress: Progress) -> Iterator[Table]:

@@ -19,6 +19,7 @@ from fddc_jax.spectrum.peaks import Peaks
 
 _COMPONENTS = ("x", "y", "z", "vx", "vy", "vz")
 _HEADINGS = ("autodiff", "analytic", "finite difference", "analytic off by", "finite off by")
+_AGREEMENT = 1e-8
 _LARGEST_NUDGE = 1e-7
 _LARGEST_TURN = 2e-4  # radians, of a peak's phase at the end of the span
 
@@ -55,7 +56,7 @@ class Sensitivities:
         return display.as_html(*self._table())
 
     def _table(self) -> tuple[str, display.Rows, tuple[str, ...]]:
-        rows = [("peak", "derivative of", "by", *_HEADINGS)]
+        rows: list[tuple[str, ...]] = [("peak", "derivative of", "by", *_HEADINGS)]
         rows += [self._row(*at) for at in np.ndindex(self.autodiff.shape[:2])]
         legend = 'Each row shows a gradient\'s largest entry; "off by" covers all its entries.'
         return f"Sensitivities by {self.peaks.method}", rows, (legend, *self.notes)
@@ -107,6 +108,7 @@ def sensitivities(
         notes += ('No analytic column: only "x", "y" and "z" have hand-written partials.',)
     else:
         analytic = variational.analytic(field, survey, samples, found)
+        notes += _phase_note(analytic, automatic, sampling.span)
     # Not the very ends: the window hides them, and a difference there would be rounding alone.
     checked = tuple(sorted({len(states) * quarter // 4 for quarter in (1, 2, 3)}))
     differences = _differences(survey, np.asarray(states), checked, found, automatic)
@@ -143,6 +145,22 @@ def _differences(
         nudge[at] = (states[at] + sizes[at]) - states[at]
         differences[:, :, place, component] = (shift(nudge) - shift(-nudge)) / (2 * nudge[at])
     return differences
+
+
+def _phase_note(analytic: np.ndarray, automatic: np.ndarray, span: float) -> tuple[str, ...]:
+    """Say so if the phases miss `_AGREEMENT` only by the cancellation that defines them."""
+
+    def at_middle(array: np.ndarray) -> np.ndarray:
+        return array[:, 2:] + array[:, :1] * span / 2
+
+    at_start = _relative(analytic, automatic)[:, 2].max()
+    halfway = _relative(at_middle(analytic), at_middle(automatic)).max()
+    if not halfway < _AGREEMENT < at_start:
+        return ()
+    return (
+        "A phase's derivative is a small difference of large terms, which magnifies rounding. "
+        f"At mid-span, where phases are measured, the analytic ones are off by {halfway:.0e}.",
+    )
 
 
 def _by_patchpoint(array: np.ndarray) -> np.ndarray:

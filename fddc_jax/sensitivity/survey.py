@@ -81,8 +81,9 @@ def doubts(peaks: Peaks) -> tuple[str, ...]:
     """A line for each peak that `analyze` flagged."""
     flags = zip(peaks.noise.tolist(), peaks.unresolved.tolist(), strict=True)
     return tuple(
-        f"Peak {rank} is {'noise' if noise else 'unresolved'}, so its derivatives say little "
-        "about the orbit."
+        f"Peak {rank} is noise: its derivatives say nothing about the orbit."
+        if noise
+        else f"Peak {rank} is unresolved: its derivatives include leakage. Try a longer span."
         for rank, (noise, unresolved) in enumerate(flags, 1)
         if noise or unresolved
     )

@@ -42,7 +42,11 @@ def test_the_quasi_dro_guess_in_both_models(capsys):
 
 def test_the_nrho_has_the_printed_eigenvalues(capsys):
     (table,) = differences(capsys, "nrho-orbit")
-    assert len(table) == 10 and max(table.values()) < 2e-4
+    # The printed frequency Q is itself this far from the one that the printed eigenvalue gives.
+    implied = math.atan2(0.7290, 0.6845) * 4.1633 / math.tau
+    assert table.pop("frequency Q") == pytest.approx(0.5415 - implied, abs=5e-5)
+    assert table.pop("frequency C") < 1e-4
+    assert len(table) == 8 and max(table.values()) < 5e-5
 
 
 def test_the_text_has_ours_theirs_and_the_erratum(capsys):
