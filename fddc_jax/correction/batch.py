@@ -109,7 +109,8 @@ def solve_sharded(mesh: Mesh, shared: Any, own: Any) -> Report:
 
     def one(arrays: Any, own: Any) -> Report:
         shooting, options = eqx.combine(arrays, static)
-        return Report.of(solve(_with(shooting, own), options))
+        shooting = _with(shooting, own)
+        return Report.of(solve(shooting, options), shooting.goal)
 
     return jax.shard_map(
         jax.vmap(one, (None, 0)),

@@ -209,6 +209,7 @@ def _orphan(settings: _Settings, one: Satellite, modes: Mapping[str, Mode]) -> R
         np.full((HISTORY, 2), np.nan),
         nothing > 0,
         nothing > 0,
+        nothing > 0,
         nothing,
         nothing,
     )

@@ -2,10 +2,13 @@
 
 Within the window's main lobe of a forced peak, a mode's refined values jump about as the mode
 grows or turns, because the order in which the two are subtracted flips. Newton's method has
-nothing to follow there. The signal itself, though, is nearly linear in the patchpoints. So four
-flights give the signal for every size and phase of the oscillation, and for small changes of the
-main frequency, which tunes the forced peak. That space is searched for a point where the refined
-peak meets the targets, and would still do so if the bins fell elsewhere.
+nothing to follow there. The signal itself, though, is nearly linear in the oscillation. So three
+flights give the signal for every size and phase of it, and the whole plane is searched for a point
+where the refined peak meets the targets, and would still do so if the bins fell elsewhere.
+
+When the target is about as large as the neighbour, the flip can skip over it: measured first, the
+mode meets its targets but is the smaller of the two, and measured second it never meets them. The
+order is then held with the mode first, and the result says so.
 """
 
 import dataclasses
@@ -16,7 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax.correction.iterate import Iterate
-from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, Goal
+from fddc_jax.correction.modes import AMPLITUDE, PHASE, Goal
 from fddc_jax.correction.multiple import Damping
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.tracking import Expectation, Spectrometer
@@ -25,24 +28,22 @@ from fddc_jax.propagation.signals import sample_signal
 
 _CANDIDATES = 8
 _RINGS, _SPOKES = 16, 24
-_DETUNING = 0.002  # bins of the main frequency, per unit of the third coordinate
 _NUDGE = 0.01
 _MET = 1e-3
+_UNMET = 1.0  # the cost of a point that misses the targets
 
 
 class Shift(NamedTuple):
     states: jax.Array
-    size: float  # in units of the target amplitude, and of `_DETUNING`
+    size: float  # in units of the target amplitude
+    leads: bool
 
 
 def shift_oscillation(shooting: Shooting, iterate: Iterate, mode: int) -> Shift:
     """Move continuous patchpoints so that `mode` comes to its target amplitude and phase."""
     goal = jax.tree.map(lambda leaf: np.asarray(leaf)[mode : mode + 1], shooting.goal)
     width = 2 * np.pi / (float(shooting.step) * shooting.samples)
-    tunable = np.asarray(iterate.rotation) & ~shooting.goal.given[:, FREQUENCY]
-    tunable &= np.cumsum(tunable) == 1
-    units = np.array([goal.values[0, AMPLITUDE]] * 2 + [_DETUNING * width])
-    directions = units[:, None] * np.asarray(_directions(shooting, iterate, mode, tunable))
+    directions = goal.values[0, AMPLITUDE] * np.asarray(_directions(shooting, iterate, mode))
     row = shooting.spectrometer.signal_of_mode[mode]
     base, *nudged = (
         _low_band(np.asarray(_moved(shooting, iterate, change)[1])[row], goal.near[0] / width)
@@ -50,8 +51,8 @@ def shift_oscillation(shooting: Shooting, iterate: Iterate, mode: int) -> Shift:
     )
     meter = dataclasses.replace(shooting.spectrometer, signals=("x",), signal_of_mode=(0,))
     signal = _LinearSignal(base, (np.array(nudged) - base) / _NUDGE, meter, width, goal)
-    point = _search(signal, (0, -1, 1, -2, 2, -3, 3, -4, 4) if tunable.any() else (0,))
-    return Shift(_moved(shooting, iterate, point @ directions)[0], float(np.linalg.norm(point)))
+    point, leads = _search(signal)
+    return Shift(_moved(shooting, iterate, point @ directions)[0], float(np.hypot(*point)), leads)
 
 
 class _LinearSignal(NamedTuple):
@@ -91,22 +92,23 @@ class _LinearSignal(NamedTuple):
         loudest = spectrum[max(place - 2, 0) : place + 3].max() / self.goal.values[0, AMPLITUDE]
         radii = 1.4 * (1 + loudest) * np.arange(1, _RINGS + 1) / _RINGS
         plane = np.outer(radii, np.exp(2j * np.pi * np.arange(_SPOKES) / _SPOKES)).ravel()
-        return np.stack([plane.real, plane.imag, 0 * plane.real], 1)
+        return np.stack([plane.real, plane.imag], 1)
 
 
-def _search(signal: _LinearSignal, detunings: tuple[int, ...]) -> np.ndarray:
-    points, costs = _polish(signal, np.zeros((_CANDIDATES, 3)), 3)
-    if costs[0] < 0.05 and np.linalg.norm(points[0]) < 0.3:
-        return points[0]
-    best, least = points[0], costs[0]
-    for detuning in detunings:
-        grid = signal.grid() + np.array([0, 0, detuning])
-        misses = signal.misses(grid)
-        starts = np.argsort(_size(misses) + 0.2 * np.abs(misses[:, 2]))[:_CANDIDATES]
-        points, costs = _polish(signal, grid[starts], 7)
+def _search(signal: _LinearSignal) -> tuple[np.ndarray, bool]:
+    """The best point, and whether the mode has to go before its neighbour there."""
+    best, least = (np.zeros(2), False), np.inf
+    for leads in (False, True):
+        ordered = signal._replace(goal=signal.goal._replace(leads=np.array([leads])))
+        points, costs = _polish(ordered, np.zeros((_CANDIDATES, 2)), 4)
+        if costs[0] > 0.05 or np.hypot(*points[0]) > 0.3:  # not there yet, so look everywhere
+            grid = ordered.grid()
+            misses = ordered.misses(grid)
+            starts = grid[np.argsort(_size(misses) + 0.2 * np.abs(misses[:, 2]))[:_CANDIDATES]]
+            points, costs = _polish(ordered, np.concatenate([points[:1], starts[:-1]]), 8)
         if costs.min() < least:
-            best, least = points[costs.argmin()], costs.min()
-        if least < 0.05:
+            best, least = (points[costs.argmin()], leads), costs.min()
+        if least < _UNMET:
             break
     return best
 
@@ -117,9 +119,9 @@ def _polish(
     """Damped Newton in the plane, from each point. Returns the points reached and their costs."""
     now, radius, nudge = signal.misses(points), np.full(len(points), 0.5), 1e-5
     for _ in range(rounds):
-        columns = [(signal.misses(points + nudge * unit) - now)[:, :2] for unit in np.eye(3)[:2]]
+        columns = [(signal.misses(points + nudge * unit) - now)[:, :2] for unit in np.eye(2)]
         inverse = np.linalg.pinv(np.stack(columns, -1) / nudge, rcond=1e-4)
-        step = np.pad(-(inverse @ now[:, :2, None])[..., 0], ((0, 0), (0, 1)))
+        step = -(inverse @ now[:, :2, None])[..., 0]
         length = np.linalg.norm(step, axis=1) + 1e-300
         trial = points + step * np.minimum(1, radius / length)[:, None]
         then = signal.misses(trial)
@@ -129,7 +131,7 @@ def _polish(
     unmet = _size(now) > _MET
     fragile = np.max([_size(signal.misses(points, o)) for o in (0.25, 0.5, 0.75)], axis=0) > 0.02
     # Among equal fits, the peak nearest to `near` is the likeliest to be the mode meant.
-    return points, _size(now) + unmet + 0.2 * fragile + 0.05 * np.abs(now[:, 2])
+    return points, _size(now) + _UNMET * unmet + 0.2 * fragile + 0.05 * np.abs(now[:, 2])
 
 
 def _size(misses: np.ndarray) -> np.ndarray:
@@ -150,11 +152,8 @@ def _look(spectrometer: Spectrometer, signals: Any, width: Any, goal: Goal) -> j
 
 
 @compiled
-def _directions(shooting: Shooting, iterate: Iterate, mode: int, tunable: Any) -> jax.Array:
-    """The least changes that keep the gaps and the other targets, and add one unit of one thing.
-
-    The things are a cosine at `near`, a sine there, and the frequency of the `tunable` mode.
-    """
+def _directions(shooting: Shooting, iterate: Iterate, mode: int) -> jax.Array:
+    """The least changes that add a unit cosine, and sine, at `near`, and keep all else."""
     times = shooting.bounds[:, 0] * shooting.step
     signal = shooting.spectrometer.signals[shooting.spectrometer.signal_of_mode[mode]]
     window = jnp.sin(jnp.pi * shooting.bounds[:, 0] / shooting.samples) ** 4
@@ -164,15 +163,14 @@ def _directions(shooting: Shooting, iterate: Iterate, mode: int, tunable: Any) -
         iterate.seen.states
     )
     modes = iterate.jacobian.modes.at[mode].set(rows.reshape(3, -1))
-    active = iterate.form.active.at[mode, 1:].set(True).at[:, FREQUENCY].max(tunable)
+    active = iterate.form.active.at[mode, 1:].set(True)
     linear = shooting.linear_model(
         iterate.jacobian._replace(modes=modes),
         iterate.form._replace(active=active),
         None,
         Damping(1e-16, 1.0),
     )
-    free = linear.free.T.reshape(len(active), 3, -1)
-    return jnp.concatenate([free[mode, 1:], (tunable * 1.0) @ free[:, FREQUENCY][None]])
+    return linear.free[:, 3 * mode + 1 : 3 * mode + 3].T
 
 
 @compiled

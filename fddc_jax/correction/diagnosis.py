@@ -45,6 +45,12 @@ def _warnings(names: Sequence[str], shooting: Shooting, report: Report) -> Itera
                 f"{abs(neighbour - frequency) / width:.1f} bins away, so its values depend on the "
                 "span. A longer span would separate them."
             )
+        if report.leads[index]:
+            yield (
+                f"Mode {name} is measured before that slightly larger peak is subtracted, as no "
+                "nearby orbit meets its targets the other way round. `analyze` takes the larger "
+                "first, and so gives it other values."
+            )
         if report.rival[index] > 0 and shooting.goal.rank[index] > 0:
             yield (
                 f"Mode {name} was followed to {frequency:.6g}; its rank in the guess now belongs "

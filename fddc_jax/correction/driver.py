@@ -32,7 +32,7 @@ def _begin(shooting: Shooting) -> Iterate:
 @compiled
 def _advance(shooting: Shooting, options: Options, iterate: Iterate, budget: Any) -> Any:
     iterate = advance(shooting, options, iterate, budget)
-    return iterate, Report.of(iterate)
+    return iterate, Report.of(iterate, shooting.goal)
 
 
 class _Log(NamedTuple):
@@ -112,6 +112,9 @@ class _Run:
                 if report.code != Status.RUNNING:
                     return report
                 shift = crowding.shift_oscillation(self.shooting, iterate, int(mode))
+                goal = goal._replace(
+                    leads=np.where(np.arange(len(small)) == mode, shift.leads, goal.leads)
+                )
                 self.log = self.log._replace(states=np.asarray(shift.states))
                 self.tell(f"shifted the oscillation by {shift.size:.2g} of its target amplitude")
                 if shift.size < 0.05:

@@ -30,7 +30,7 @@ def solve(shooting: Shooting, options: Options) -> Iterate:
 
 @eqx.filter_custom_jvp
 def solve_differentiably(shooting: Shooting, options: Options) -> Report:
-    return Report.of(_solve(shooting, options))
+    return Report.of(_solve(shooting, options), shooting.goal)
 
 
 _solve = eqx.filter_jit(solve)
@@ -52,7 +52,7 @@ def _solve_jvp(primals: Any, tangents: Any) -> Any:
     parameters_dot = ravel_pytree(parts_dot)[0].astype(float)
     goal_dot = jnp.zeros_like(shooting.goal.values) if dot.goal.values is None else dot.goal.values
     moved = _tangent(shooting, options, iterate, partials, parameters_dot, goal_dot)
-    report = Report.of(iterate)
+    report = Report.of(iterate, shooting.goal)
     return report, jax.tree.map(lambda _: None, report)._replace(**moved)
 
 

@@ -46,6 +46,7 @@ class Goal(NamedTuple):
     near: Any
     values: Any  # columns FREQUENCY, AMPLITUDE, PHASE, CAP; zero where not given
     given: Any
+    leads: Any  # measured before a slightly larger peak in its main lobe; see `crowding`
 
     @property
     def removes(self) -> jax.Array:
@@ -93,4 +94,5 @@ def as_goal(modes: Mapping[str, Mode], batch: tuple[int, ...] = ()) -> Goal:
         column("near"),
         arrays.stack([column(key) for key in rules.TARGETS], -1),
         np.broadcast_to(np.array(given, bool).reshape(-1, 4), (*shape, 4)),
+        np.zeros(shape, bool),
     )

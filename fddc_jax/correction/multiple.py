@@ -84,12 +84,13 @@ class MultipleShooting(Shooting):
     def linearize(self, unknowns: Any, chart: None, flight: Flight, expected: Any) -> Jacobian:
         _, push = jax.linearize(lambda dots: self.tangents(flight, dots), jnp.zeros_like(unknowns))
         directions = jnp.broadcast_to(jnp.eye(6)[:, None], (6, *unknowns.shape))
-        transitions = jax.vmap(lambda dots: push(dots)[:-1, -1], out_axes=-1)(directions)
+        # Columns and rows one at a time: each is as large as the whole flight.
+        transitions = jnp.moveaxis(jax.lax.map(lambda dots: push(dots)[:-1, -1], directions), 0, -1)
         if not self.spectrometer.signals:
             return self.blank_jacobian()._replace(transitions=transitions)
         values, pull = jax.vjp(lambda states: self.sight(states, expected).values, flight.states)
         rows = jnp.eye(values.size).reshape(-1, *values.shape)
-        modes = jax.vmap(lambda row: jax.linear_transpose(push, unknowns)(*pull(row))[0])(rows)
+        modes = jax.lax.map(lambda row: jax.linear_transpose(push, unknowns)(*pull(row))[0], rows)
         return Jacobian(modes.reshape(*values.shape, -1), transitions)
 
     def blank_jacobian(self) -> Jacobian:

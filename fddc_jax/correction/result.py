@@ -9,6 +9,7 @@ import numpy as np
 
 from fddc_jax.checks import is_traced
 from fddc_jax.correction.iterate import Iterate, Status
+from fddc_jax.correction.modes import Goal
 from fddc_jax.correction.residuals import to_polar
 from fddc_jax.errors import InputError
 
@@ -32,13 +33,14 @@ class Report(NamedTuple):
     gap: Any
     nearest: Any
     history: Any
+    leads: Any
     absent: Any  # from the guess
     found: Any
     neighbour: Any
     rival: Any
 
     @classmethod
-    def of(cls, iterate: Iterate) -> "Report":
+    def of(cls, iterate: Iterate, goal: Goal) -> "Report":
         best, latest = iterate.best, iterate.seen.sighting
         return cls(
             best.states,
@@ -49,6 +51,7 @@ class Report(NamedTuple):
             best.gap,
             best.nearest,
             iterate.history,
+            goal.leads,
             iterate.absent,
             best.sighting.found,
             best.sighting.neighbour,

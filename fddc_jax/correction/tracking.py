@@ -68,19 +68,23 @@ class Spectrometer(eqx.Module):
         spectrum = amplitude_spectrum(jax.lax.stop_gradient(signal))
         floors = jax.vmap(_floor, (None, None, 0, 0))(spectrum, self.deepest_rank, wanted, expected)
         floor = jnp.min(jnp.where(own[:, None], floors, jnp.inf), axis=0)
-        peaks = fit(signal, self.capacity, self.method, floor)
+        favoured = (own & wanted.leads) * jnp.where(expected.seek, wanted.near, expected.frequency)
+        peaks = fit(signal, self.capacity, self.method, floor, favoured)
         return jax.vmap(_sight, (None, None, 0, 0))(signal, peaks, wanted, expected)
 
 
 class _Wanted(NamedTuple):
     rank: jax.Array
     near: jax.Array
+    leads: jax.Array
 
 
 def _in_bins(goal: Goal, expected: Expectation, width: jax.Array) -> tuple[_Wanted, Expectation]:
     # Once a mode is on its way to a target frequency, `near` no longer describes it.
     moved = goal.given[:, FREQUENCY] & ~expected.seek
-    return _Wanted(goal.rank, jnp.where(moved, expected.frequency, goal.near) / width), (
+    return _Wanted(
+        goal.rank, jnp.where(moved, expected.frequency, goal.near) / width, goal.leads
+    ), (
         expected._replace(
             frequency=expected.frequency / width,
             frequency_spread=expected.frequency_spread / width + 0.5,

@@ -16,8 +16,10 @@ from typing import Any
 
 import equinox as eqx
 import jax
+import numpy as np
 
-from fddc_jax.checks import is_traced
+
+
 from fddc_jax.io.atomic import write_atomically
 
 FORMAT = 1
@@ -25,16 +27,18 @@ _LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "optimistix")
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `equinox.filter_jit`, for positional arguments and results that are all arrays."""
+    """Like `equinox.filter_jit`, for concrete positional arguments and results that are all arrays."""
     plain = eqx.filter_jit(function)
     programs: dict[Any, Callable[..., Any]] = {}
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
-        if not folder or "://" in folder or is_traced(arguments) or not _is_ours(arguments):
-            return plain(*arguments)
         arrays, static = eqx.partition(arguments, eqx.is_array)
+        # As NumPy arrays, a first guess and a fed-back result are one type and compile once.
+        arrays = jax.tree.map(np.asarray, arrays)
+        if not folder or "://" in folder or not _is_ours(arguments):
+            return plain(*eqx.combine(arrays, static))
         leaves, structure = jax.tree.flatten(arrays)
         types = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
         key = structure, tuple(jax.tree.leaves(static)), types

@@ -42,7 +42,14 @@ def extract(signal: Array, capacity: int, method: str, floor: Array | None = Non
 
 
 @jax.jit(static_argnums=(1, 2))
-def fit(signal: Array, capacity: int, method: str, floor: Array | None = None) -> Fit:
+def fit(
+    signal: Array,
+    capacity: int,
+    method: str,
+    floor: Array | None = None,
+    favoured: Array | None = None,
+) -> Fit:
+    """A peak at one of the `favoured` frequencies goes before a slightly larger one in its lobe."""
     if method not in METHODS:
         raise ValueError(f"method is {method!r}, not one of {METHODS}.")
     mean, varying = transform.split_mean(signal)
@@ -50,7 +57,7 @@ def fit(signal: Array, capacity: int, method: str, floor: Array | None = None) -
     floor = jnp.zeros(()) if floor is None else floor
     # Each signal of a batch stops after its own last peak, and its loop stays one kernel.
     find = jax.custom_batching.sequential_vmap(partial(_find_peaks, capacity, method))
-    unknowns, rules, leftover = find(*jax.lax.stop_gradient((varying, table, floor)))
+    unknowns, rules, leftover = find(*jax.lax.stop_gradient((varying, table, floor, favoured)))
 
     unknowns = as_function_of_signal(method, table, unknowns, rules)
     frequency = unknowns[:, 0]
@@ -70,13 +77,15 @@ class _Progress(NamedTuple):
 
 
 def _find_peaks(
-    capacity: int, method: str, signal: Array, table: Array, floor: Array
+    capacity: int, method: str, signal: Array, table: Array, floor: Array, favoured: Array | None
 ) -> tuple[Array, Rules, Array]:
     noise = ROUNDING * jnp.max(jnp.abs(signal))
     floor = jnp.maximum(floor, noise)
 
     def add_peak(state: _Progress) -> _Progress:
         start = state.next_bin.astype(float)
+        if favoured is not None:
+            start = search.give_way(state.spectrum, start, favoured)
         distinct = search.above_noise(state.spectrum, state.next_bin)
         peak, rule = naff.refine(table, state.unknowns, state.filled, start, distinct)
         if method == "collocation":

@@ -74,3 +74,11 @@ def above_noise(spectrum: Array, index: Array) -> Array:
 def _power(spectrum: Array, first: Array | int, width: int) -> Array:
     real, imaginary = (jax.lax.dynamic_slice(spectrum, (k, first), (1, width))[0] for k in (0, 1))
     return real**2 + imaginary**2
+
+
+def give_way(spectrum: Array, start: Array, favoured: Array) -> Array:
+    """The favoured frequency, if one in the main lobe is nearly as tall as the bin `start`."""
+    places = jnp.append(favoured, start)
+    heights = jnp.hypot(*jnp.take(spectrum, jnp.round(places).astype(int), axis=1, mode="clip"))
+    contends = (favoured > 0) & (jnp.abs(favoured - start) < 3) & (heights[:-1] > 0.7 * heights[-1])
+    return places[jnp.argmax(jnp.append(contends, True))]
