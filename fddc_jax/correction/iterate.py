@@ -99,6 +99,8 @@ class Iterate(NamedTuple):
     record: Any  # the merit to beat in this stage
     idle: Any  # evaluations since it was beaten
     attempts: Any  # on short spans
+    leaps: Any
+    leaping: Any  # the next step is taken whatever the linear model's error
     fault: Any  # the latest reason for which a trial could not be used
     evaluations: Any
     iterations: Any
@@ -160,6 +162,8 @@ def first_iterate(shooting: Shooting) -> Iterate:
         record=zero + jnp.inf,
         idle=none,
         attempts=none,
+        leaps=none,
+        leaping=no,
         fault=none + Status.RUNNING,
         evaluations=none,
         iterations=none,

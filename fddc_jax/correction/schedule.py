@@ -16,6 +16,7 @@ PATIENCE = 20  # evaluations without progress
 # Near a resonance the Jacobian gains terms that grow as the span squared, and that hold for only
 # the tiniest steps. Over these parts of the span they are too small to mislead.
 SHORT_SPANS = (1 / 8, 1 / 24, 1 / 3)
+LEAPS = 4
 FEWEST_CYCLES = 5  # of the slowest targeted mode, in a short span
 
 
@@ -32,7 +33,11 @@ def follow(
 ) -> tuple[Iterate, jax.Array]:
     """The iterate to go on from, and whether it needs a new Jacobian."""
     accepted, starting = outcome.accepted, last.stage == Stage.START
-    now = now._replace(stay=~accepted & ~last.fresh, regridded=last.regridded & ~accepted)
+    now = now._replace(
+        stay=~accepted & ~last.fresh,
+        regridded=last.regridded & ~accepted,
+        leaping=last.leaping & (last.stay | ~accepted),
+    )
     if shooting.single:
         now = choose(starting, _coarsen(_take_aim(shooting, options, now)), now)
         now = _refine(last, now, outcome)
@@ -142,6 +147,10 @@ def _when_stuck(
         crawling = (now.search.radius < 3e-3) & (now.merit > 0.03) & (now.attempts < 2)
         again = going & (last.stage != Stage.START) & (part < 0.6) & (stuck | crawling)
         now, stuck = choose(again, _start_over(shooting, now, part), now), stuck & ~again
+        # With no shorter span to try, jump whatever ridge or kink is in the way.
+        leap = going & ~again & ~broken & (stuck | crawling) & (now.leaps < LEAPS)
+        bold = now._replace(search=shooting.first_search, leaping=True, leaps=now.leaps + 1, idle=0)
+        now, stuck = choose(leap, bold, now), stuck & ~leap
     reason = jnp.where(now.fault != Status.RUNNING, now.fault, Status.STALLED)
     spent = jnp.where(now.iterations >= options.max_iterations, Status.MAX_ITERATIONS, now.status)
     return now._replace(status=jnp.where(going, jnp.where(stuck, reason, spent), now.status))

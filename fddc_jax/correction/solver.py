@@ -89,7 +89,7 @@ class Corrector(optx.AbstractLeastSquaresSolver):
         error = jnp.linalg.norm(surprise) / (length + 1e-300)
         fault = verdict.fault(shooting, last, seen)
         # Below this length the surprise is rounding, and after a change of grid it is truncation.
-        judged = (length > 1e-9) & ~last.regridded
+        judged = (length > 1e-9) & ~last.regridded & ~last.leaping
         error = jnp.where(judged, error, 0.0)
         accepted = (fault == Status.RUNNING) & (error < 1)
 
@@ -97,10 +97,10 @@ class Corrector(optx.AbstractLeastSquaresSolver):
         moved = moved._replace(jacobian=_secant(last, step, seen, judged), fresh=False)
         now = choose(accepted | (last.stage == Stage.START), moved, last)
         # An old Jacobian is renewed before the region is blamed.
-        blame = judged & (accepted | last.fresh)
+        blame = jnp.where(accepted, judged, last.fresh & ~last.stay)
         search = shooting.adapt(last.search, step, error, accepted)
         now = now._replace(search=choose(blame, search, last.search))
-        poor = ~jnp.all(steady) | (error > (0.15 if shooting.single else 0.003))
+        poor = ~jnp.all(steady) | last.leaping | (error > (0.15 if shooting.single else 0.003))
         outcome = schedule.Outcome(accepted, poor, fault, length, error)
         now, renew = schedule.follow(shooting, self.tolerances, last, now, outcome)
         now = _one_at_a_time(_renew, shooting, now, flight, renew)

@@ -59,11 +59,12 @@ class Model(eqx.Module):
 
 @jax.custom_jvp
 def inverse_cube(squared_distance: jax.Array) -> jax.Array:
-    return 1 / (squared_distance * jnp.sqrt(squared_distance))
+    # The root and the quotient do not wait for each other, which shortens every stage.
+    return jnp.sqrt(squared_distance) * (1 / squared_distance) ** 2
 
 
 @inverse_cube.defjvp
 def _inverse_cube_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Any:
-    # One division, where differentiating the quotient and the root would take three.
+    # Shares the value's division, where differentiating each part would add two.
     value = inverse_cube(*primals)
-    return value, (-1.5 * value / primals[0]) * tangents[0]
+    return value, (-1.5 * value * (1 / primals[0])) * tangents[0]

@@ -1,6 +1,8 @@
 """Process-wide JAX and XLA settings. Importing this module does not load JAX."""
 
+import importlib.metadata
 import os
+
 import sys
 import warnings
 from typing import Any
@@ -9,6 +11,7 @@ from fddc_jax.errors import DesignWarning, InputError
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _ONE_KERNEL = "xla_cpu_small_while_loop_byte_threshold"
+_EMITTERS = "--xla_cpu_use_fusion_emitters="
 _started_too_early = False
 
 
@@ -28,6 +31,10 @@ def configure() -> None:
         option = f"{_EXTRA_OPTIONS}{_ONE_KERNEL}={2**60}"
         merged = flags.replace(_EXTRA_OPTIONS, f"{option},")
         flags = merged if _EXTRA_OPTIONS in flags else f"{flags} {option}"
+    # A quarter less compiling, for code as fast. XLA aborts on a flag that it does not know, so
+    # this one is set only for the release that it was tried on.
+    if _EMITTERS not in flags and importlib.metadata.version("jaxlib") == "0.10.2":
+        flags += f" {_EMITTERS}false"
     # Do not add --xla_cpu_prefer_vector_width=512: it is faster, but jaxlib 0.10 then returns
     # wrong values from arctan.
     os.environ["XLA_FLAGS"] = flags.strip()

@@ -56,7 +56,7 @@ class VariationalTerm(ModelTerm):
 
 
 class Dop853(diffrax.AbstractAdaptiveSolver):
-    """The solver's state is the rounding error carried by compensated summation.
+    """The solver's state is the rounding error carried by compensated summation, or None.
 
     The error that a step returns is one number per lane, relative to the length of the step in
     state space. It needs no units and no origin, so it suits any model.
@@ -69,7 +69,7 @@ class Dop853(diffrax.AbstractAdaptiveSolver):
         return 8
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
-        return jax.tree.map(jnp.zeros_like, y0)
+        return jnp.zeros_like(y0)
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)
@@ -79,11 +79,13 @@ class Dop853(diffrax.AbstractAdaptiveSolver):
     ) -> Any:
         size = terms.contr(t0, t1)
         rates = _stages(terms, t0, size, y0)
-        change = jax.tree.map(
-            lambda k, carried: size * _combine(Tableau.B, k) + carried, rates, solver_state
-        )
-        y1 = jax.tree.map(jnp.add, y0, change)
-        carried = jax.tree.map(lambda old, new, step: step - (new - old), y0, y1, change)
+        change = jax.tree.map(lambda k: size * _combine(Tableau.B, k), rates)
+        if solver_state is None:
+            y1, carried = jax.tree.map(jnp.add, y0, change), None
+        else:
+            change += solver_state
+            y1 = y0 + change
+            carried = change - (y1 - y0)
         error = _relative_error(jax.tree.leaves(rates)[0])
         return y1, error, {"y0": y0, "y1": y1}, carried, diffrax.RESULTS.successful
 

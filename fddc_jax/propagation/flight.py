@@ -157,7 +157,7 @@ def _cross(term: ModelTerm, interval: Any, y: Any, bounds: Any, number: Any, ste
     start, stop = (
         first * interval + jnp.minimum(at, last - first) * interval for at in (number, number + 1)
     )
-    return cross_sample(term, start, stop, steps, y, jax.tree.map(jnp.zeros_like, y)).y
+    return cross_sample(term, start, stop, steps, y, None).y
 
 
 def _transitions(parameters: Any, states: jax.Array, *when: jax.Array) -> jax.Array:
@@ -214,6 +214,6 @@ def hop(model: Model, time: Any, state: jax.Array, duration: jax.Array, steps: i
 
     def step(index: jax.Array, y: jax.Array) -> jax.Array:
         t0, t1 = (time + at * (duration / steps) for at in (index, index + 1))
-        return Dop853().step(ModelTerm(model), t0, t1, y, None, jnp.zeros(6), False)[0]
+        return Dop853().step(ModelTerm(model), t0, t1, y, None, None, False)[0]
 
     return jax.lax.fori_loop(0, steps, step, state)
