@@ -6,6 +6,7 @@ import math
 import warnings
 from typing import TYPE_CHECKING, Any
 
+from fddc_jax.cli.terminal import plain_warnings, show
 from fddc_jax.constants import EARTH_MOON
 from fddc_jax.errors import DesignWarning, InputError
 
@@ -58,10 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from fddc_jax.cli.commands.correct import _plain_warnings, _print
     from fddc_jax.propagation.backend import use_persistent_cache
 
-    with _plain_warnings():
+    with plain_warnings():
         signal, subject = _read(arguments)
         for note in signal.notes:
             warnings.warn(f"{arguments.file}: {note}", DesignWarning, stacklevel=1)
@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         peaks = analyze(signal.values, signal.step, arguments.peaks, arguments.method)
     record = _record(signal, peaks, subject)
-    _print(json.dumps(record, indent=2, allow_nan=False) if arguments.json else _report(record))
+    show(json.dumps(record, indent=2, allow_nan=False) if arguments.json else _report(record))
     return 0
 
 

@@ -1,14 +1,11 @@
 """Correct the orbits of a problem file until their modes meet the targets."""
 
 import argparse
-import contextlib
-import sys
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.cli.terminal import plain_warnings, show, tell
+from fddc_jax.errors import InputError
 
 if TYPE_CHECKING:
     from fddc_jax.io.problem_data import Problem
@@ -30,17 +27,17 @@ def run(arguments: argparse.Namespace) -> int:
     from fddc_jax.cli.report import format_report
     from fddc_jax.io.problem import load_problem
 
-    with _plain_warnings() as told:
+    with plain_warnings() as told:
         problem = load_problem(arguments.problem)
         out = arguments.out and _writable(arguments.out.expanduser())
         solution = _solve(problem, out, arguments)
-        _print(solution.to_json() if arguments.json else format_report(solution))
+        show(solution.to_json() if arguments.json else format_report(solution))
         if arguments.json:
             _tell_remarks(solution, told)
         if out and not arguments.no_plots:
             _save_plots(solution, out)
     if out and not arguments.quiet:
-        _tell(f"Saved in {out}")
+        tell(f"Saved in {out}")
     return 0 if solution.status == "converged" else 1
 
 
@@ -61,7 +58,7 @@ def _solve(problem: "Problem", out: Path | None, arguments: argparse.Namespace) 
     use_persistent_cache()  # before any import can compile
     from fddc_jax.mission.solve import solve
 
-    progress = None if arguments.quiet else _tell
+    progress = None if arguments.quiet else tell
     try:
         return solve(problem, out=out, progress=progress, resume=not arguments.restart)
     except EphemerisError as error:
@@ -75,7 +72,7 @@ def _save_plots(solution: "Solution", directory: Path) -> None:
     try:
         save_plots(solution, directory)
     except (InputError, OSError) as error:
-        _tell(f"warning: the pictures were not saved: {error}")
+        tell(f"warning: the pictures were not saved: {error}")
 
 
 def _tell_remarks(solution: "Solution", told: set[str]) -> None:
@@ -84,33 +81,4 @@ def _tell_remarks(solution: "Solution", told: set[str]) -> None:
     for satellite in solution.satellites:
         for remark in remarks(satellite):
             if remark not in told:
-                _tell(f"{satellite.name}: {remark}")
-
-
-@contextlib.contextmanager
-def _plain_warnings() -> Iterator[set[str]]:
-    """Show each DesignWarning once, as one line. Yields the lines shown so far."""
-    told: set[str] = set()
-    show_others = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        line = f"warning: {' '.join(str(message).split())}"
-        if not issubclass(category, DesignWarning):
-            show_others(message, category, *place, **more)
-        elif line not in told:
-            told.add(line)
-            _tell(line)
-
-    with warnings.catch_warnings(action="always", category=DesignWarning):
-        warnings.showwarning = show
-        yield told
-
-
-def _print(text: str) -> None:
-    """A name that the terminal's encoding lacks must not cost the user the report."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-
-
-def _tell(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
+                tell(f"{satellite.name}: {remark}")

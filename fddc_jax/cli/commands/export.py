@@ -2,6 +2,8 @@
 
 import argparse
 
+from fddc_jax.cli.terminal import plain_warnings, show
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -19,11 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from fddc_jax.cli.commands.correct import _plain_warnings, _print
     from fddc_jax.io.solution import load_solution
     from fddc_jax.propagation.backend import use_persistent_cache
 
-    with _plain_warnings():
+    with plain_warnings():
         solution = load_solution(arguments.result)
         use_persistent_cache()
         from fddc_jax.mission.export import export, naif_code
@@ -38,8 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
             kernel=arguments.kernel,
         )
     for path in paths:
-        _print(f"Wrote {path} ({path.stat().st_size:,} bytes)")
+        show(f"Wrote {path} ({path.stat().st_size:,} bytes)")
     for satellite in solution.satellites:
         if arguments.format == "spk" and arguments.satellite in (None, satellite.name):
-            _print(f"{satellite.name} is body {naif_code(solution, satellite)}")
+            show(f"{satellite.name} is body {naif_code(solution, satellite)}")
     return 0

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from fddc_jax.cli.terminal import plain_warnings, show
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -15,11 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from fddc_jax.cli.commands.correct import _plain_warnings, _print
     from fddc_jax.io.solution import load_solution
     from fddc_jax.propagation.backend import use_persistent_cache
 
-    with _plain_warnings():
+    with plain_warnings():
         solution = load_solution(arguments.result)
         use_persistent_cache()
         from fddc_jax.plots.gallery import save_plots
@@ -30,5 +31,5 @@ def run(arguments: argparse.Namespace) -> int:
             solution, folder, arguments.format, arguments.satellite, kernel=arguments.kernel
         )
     for path in paths:
-        _print(f"Wrote {path}")
+        show(f"Wrote {path}")
     return 0
