@@ -35,7 +35,7 @@ def rotating_to_inertial(axes: Axes, mu: ArrayLike, state: jax.Array) -> jax.Arr
     """Rotating-frame velocities are per unit of pulsating time, hence the square root."""
     offset = state[:3] - _moon(mu)
     velocity = _carried(axes, offset) + state[3:] / jnp.sqrt(axes.distance)
-    return _rotate(axes.rotation, axes.distance * offset, velocity)
+    return _rotate(axes.rotation, offset * axes.distance, velocity)
 
 
 def inertial_to_rotating(axes: Axes, mu: ArrayLike, state: jax.Array) -> jax.Array:

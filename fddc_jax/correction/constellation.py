@@ -215,4 +215,4 @@ def _orphan(settings: _Settings, one: Satellite, modes: Mapping[str, Mode]) -> R
     )
     message = f"Its reference, {one.relative_to}, did not converge. Mend that one first."
     times = numbers * settings.sampling.step
-    return Result(*jax.device_put((times, report)), tuple(modes), Remarks(message))
+    return Result(jax.device_put(times), jax.device_put(report), tuple(modes), Remarks(message))

@@ -17,7 +17,7 @@ _DRIFT = 0.02  # bins; between the halves of a regular orbit, a clean peak moves
 
 
 def coupling_warnings(names: Sequence[str], goal: Goal) -> tuple[str, ...]:
-    both = np.asarray(goal.given)[..., [FREQUENCY, AMPLITUDE]].all(-1)
+    both: Any = np.asarray(goal.given)[..., [FREQUENCY, AMPLITUDE]].all(-1)
     return tuple(
         f"Mode {name} targets both frequency and amplitude. They are coupled, so there may be no "
         "orbit that has both; drop one if the run stalls."
@@ -90,7 +90,7 @@ def _reasons(names: Sequence[str], shooting: Shooting, report: Report) -> Iterat
 
 _HEADLINES = {
     Status.STALLED: "The run stalled after {iterations} iterations.",
-    Status.MAX_ITERATIONS: "The run reached max_iterations, {iterations}; raise it to go on.",
+    Status.MAX_ITERATIONS: "The run reached max_iterations, {iterations}. Raise it, or use this result as the guess.",
     Status.IMPACT: "The orbit hits the Moon within the span. Raise its perilune, or start from "
     "a frozen orbit.",
     Status.ESCAPE: "The orbit escapes from the Moon within the span. Check the guess; if the "
@@ -100,7 +100,7 @@ _HEADLINES = {
 
 
 def _lost(names: Sequence[str], goal: Goal, report: Report) -> str:
-    for index in np.flatnonzero(goal.given[:, : PHASE + 1].any(1)):
+    for index in np.flatnonzero(goal.given[:, : PHASE + 1].any(1)).tolist():
         name, frequency = names[index], report.modes[index, FREQUENCY]
         if report.rival[index] > 0:
             return (
@@ -135,7 +135,7 @@ def _causes(names: Sequence[str], shooting: Shooting, report: Report) -> Iterato
         return
     signals = np.asarray(_signals(shooting, report.states))
     width = _bin_width(shooting)
-    for index in np.flatnonzero(shooting.goal.given[:, : PHASE + 1].any(1) & report.found):
+    for index in np.flatnonzero(shooting.goal.given[:, : PHASE + 1].any(1) & report.found).tolist():
         name, place = names[index], report.modes[index, FREQUENCY] / width
         signal = signals[shooting.spectrometer.signal_of_mode[index]]
         if not np.isfinite(signal).all():

@@ -20,7 +20,7 @@ from fddc_jax.propagation.compiled import compiled
 
 Progress = Callable[[str], None]
 _SHIFTS = 5  # searches of the linear signal; each leaves a few per cent of the one before
-_SLIDE = 3.0  # radians of the main phase, at each end
+_SLIDE = 0.6  # radians of the main phase at each end; on the 9:2 NRHO 0.5 converges and 1 stalls
 _WARM_DAMPING = 1e-8  # for patchpoints that are nearly continuous already
 
 
@@ -33,6 +33,10 @@ def _begin(shooting: Shooting) -> Iterate:
 def _advance(shooting: Shooting, options: Options, iterate: Iterate, budget: Any) -> Any:
     iterate = advance(shooting, options, iterate, budget)
     return iterate, Report.of(iterate, shooting.goal)
+
+
+def run_to_end(shooting: Shooting, options: Options) -> Iterate:
+    return _advance(shooting, options, _begin(shooting), np.array(2**30))[0]
 
 
 class _Log(NamedTuple):

@@ -7,6 +7,7 @@ so it has a derivative. The derivative by the guess or the model includes the tu
 slice, which takes second derivatives of the flight.
 """
 
+import contextlib
 from typing import Any
 
 import equinox as eqx
@@ -14,7 +15,9 @@ import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 
+from fddc_jax.checks import is_traced
 from fddc_jax.correction import residuals
+from fddc_jax.correction.driver import run_to_end
 from fddc_jax.correction.iterate import Iterate, Status, first_iterate
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.result import Report
@@ -33,7 +36,12 @@ def solve_differentiably(shooting: Shooting, options: Options) -> Report:
     return Report.of(_solve(shooting, options), shooting.goal)
 
 
-_solve = eqx.filter_jit(solve)
+def _solve(shooting: Shooting, options: Options) -> Iterate:
+    """Outside `jit`, a derivative shares the compiled solver of a plain call."""
+    if is_traced(shooting, options):
+        return eqx.filter_jit(solve)(shooting, options)
+    with jax.core.eval_context():
+        return run_to_end(shooting, options)
 
 
 @solve_differentiably.def_jvp
@@ -48,7 +56,9 @@ def _solve_jvp(primals: Any, tangents: Any) -> Any:
     parts, parts_dot = ((tree.model, tree.guess, tree.step) for tree in (shooting, dot))
     is_moving = jax.tree.map(lambda leaf: leaf is not None, parts_dot, is_leaf=lambda x: x is None)
     moving, fixed = eqx.partition(parts, is_moving)
-    partials = _partials(shooting, iterate, moving, fixed)
+    # Left to itself, reverse mode would split and compile this again, though no tangent enters it.
+    with contextlib.nullcontext() if is_traced(shooting, iterate) else jax.core.eval_context():
+        partials = _partials(shooting, iterate, moving, fixed)
     parameters_dot = ravel_pytree(parts_dot)[0].astype(float)
     goal_dot = jnp.zeros_like(shooting.goal.values) if dot.goal.values is None else dot.goal.values
     moved = _tangent(shooting, options, iterate, partials, parameters_dot, goal_dot)

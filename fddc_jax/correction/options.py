@@ -30,5 +30,5 @@ class Options(eqx.Module):
             if is_traced(value):
                 continue
             number = value.item() if getattr(value, "shape", None) == () else value
-            if not (isinstance(number, numbers.Real) and 0 < number < math.inf):
+            if not (isinstance(number, numbers.Real) and 0 < float(number) < math.inf):
                 raise InputError(f"{name} is {value!r}. Give a positive number.")

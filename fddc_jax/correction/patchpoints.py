@@ -1,5 +1,6 @@
 """The guess for multiple shooting."""
 
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -86,4 +87,4 @@ def on_samples(model: Model, guess: Patchpoints, sampling: Sampling) -> tuple[np
 
 @eqx.filter_jit
 def _hops(model: Model, times: Any, states: Any, leads: Any) -> jax.Array:
-    return jax.vmap(lambda *point: hop(model, *point, 16))(times, states, leads)
+    return jax.vmap(functools.partial(hop, model, steps=16))(times, states, leads)

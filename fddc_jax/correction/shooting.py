@@ -38,8 +38,8 @@ class Shooting(eqx.Module):
     model: Model
     goal: Goal
     guess: jax.Array  # (patchpoints, 6)
-    step: jax.Array
-    bounds: jax.Array  # (patchpoints, 2)
+    step: Any
+    bounds: Any  # (patchpoints, 2)
     spectrometer: Spectrometer
     samples: int = eqx.field(static=True)
     length: int = eqx.field(static=True)  # of the longest segment

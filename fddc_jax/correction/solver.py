@@ -25,9 +25,9 @@ from fddc_jax.propagation.stepping import Flight
 
 def advance(shooting: Shooting, options: Options, iterate: Iterate, budget: jax.Array) -> Iterate:
     """Take up to `budget` steps. Small budgets let a caller report and save as it goes."""
-    solution = optx.least_squares(
+    solution: Any = optx.least_squares(
         _residual,
-        Corrector(options),
+        Corrector(tolerances=options),
         iterate.unknowns,
         args=(shooting, iterate, iterate.probe),
         options={"until": iterate.evaluations + budget},
@@ -40,7 +40,7 @@ def advance(shooting: Shooting, options: Options, iterate: Iterate, budget: jax.
 
 
 class _NoAdjoint(optx.AbstractAdjoint):
-    """Optimistix's implicit adjoint is wrong when targets are fewer than unknowns; see `implicit`."""
+    """Optimistix's own adjoint is wrong when targets are fewer than unknowns; see `implicit`."""
 
     def apply(self, primal_fn: Callable[..., Any], rewrite_fn: Any, inputs: Any, tags: Any) -> Any:
         def while_loop(cond: Any, body: Any, first: Any, max_steps: Any) -> Any:
@@ -64,7 +64,7 @@ def _residual(unknowns: jax.Array, args: Any) -> Any:
 
 
 class Corrector(optx.AbstractLeastSquaresSolver):
-    tolerances: Options
+    tolerances: Options = eqx.field(kw_only=True)
     rtol: float = 0.0
     atol: float = 0.0
     norm: Callable[..., Any] = optx.max_norm

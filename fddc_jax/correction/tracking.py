@@ -121,6 +121,7 @@ def _floor(spectrum: jax.Array, deepest: int, wanted: _Wanted, expected: Expecta
     tallest = jax.lax.top_k(tops, deepest)[0] if deepest > 1 else jnp.max(tops)[None]
     by_rank = tallest[jnp.maximum(wanted.rank - 1, 0)]
     fresh = jnp.where(wanted.rank > 0, 0.5 * by_rank, 0.1 * by_frequency)
+    fresh = jnp.maximum(fresh, 1e-9 * jnp.max(spectrum))  # the integrator's own ripple is no mode
 
     margin = 3 * expected.frequency_spread
     least = jnp.maximum(0.2 * expected.amplitude, expected.hold_below)

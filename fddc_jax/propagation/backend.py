@@ -2,7 +2,6 @@
 
 import importlib.metadata
 import os
-
 import sys
 import warnings
 from typing import Any

@@ -18,8 +18,6 @@ import equinox as eqx
 import jax
 import numpy as np
 
-
-
 from fddc_jax.io.atomic import write_atomically
 
 FORMAT = 1
@@ -27,7 +25,7 @@ _LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "optimistix")
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `equinox.filter_jit`, for concrete positional arguments and results that are all arrays."""
+    """Like `equinox.filter_jit`, for concrete positional arguments and results of arrays."""
     plain = eqx.filter_jit(function)
     programs: dict[Any, Callable[..., Any]] = {}
 
@@ -45,9 +43,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         if key not in programs:
 
             def flat(*leaves: Any) -> Any:
-                return function(*eqx.combine(structure.unflatten(leaves), static))
+                return function(*eqx.combine(jax.tree.unflatten(structure, leaves), static))
 
-            described = f"{function.__qualname__}{key}{jax.default_backend()}{_code_digest()}"
+            described = f"{function.__qualname__}{key}{jax.default_backend()}{_code_digest()!r}"
             name = hashlib.sha256(described.encode()).hexdigest()[:32]
             programs[key] = _program(Path(folder) / f"traced-{FORMAT}-{name}", flat, types)
         return programs[key](*leaves)
@@ -84,7 +82,9 @@ def _trace(flat: Callable[..., Any], types: Any) -> bytes:
 def _is_ours(tree: Any) -> bool:
     """A user's model or signal is code that no digest of ours covers."""
     if isinstance(tree, eqx.Module):
-        return type(tree).__module__.startswith("fddc_jax.") and _is_ours(tuple(vars(tree).values()))
+        return type(tree).__module__.startswith("fddc_jax.") and _is_ours(
+            tuple(vars(tree).values())
+        )
     if isinstance(tree, tuple | list):
         return all(map(_is_ours, tree))
     return not callable(tree)

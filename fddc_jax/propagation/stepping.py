@@ -18,10 +18,10 @@ MAX_STEPS_PER_SAMPLE = 2**17
 class Accuracy(NamedTuple):
     """How finely to integrate. All fields are traced, so changing them compiles nothing."""
 
-    tolerance: ArrayLike = 1e-13  # on the error estimate of `Dop853`
-    refinement: ArrayLike = 1.0  # multiplies the step counts that the tolerance gives
-    core: ArrayLike = 0.0  # a flight that comes this near the Moon's centre is given up, as NaN
-    minimum: ArrayLike = 1.0  # steps a sample
+    tolerance: Any = 1e-13  # on the error estimate of `Dop853`
+    refinement: Any = 1.0  # multiplies the step counts that the tolerance gives
+    core: Any = 0.0  # a flight that comes this near the Moon's centre is given up, as NaN
+    minimum: Any = 1.0  # steps a sample
 
 
 def tolerance_for(model: Model, state: jax.Array, span: ArrayLike) -> jax.Array:

@@ -89,7 +89,7 @@ def moon_radius(model: Model) -> float:
 
 
 @eqx.filter_jit
-def _moon_distances(model: Model, times: jax.Array, states: jax.Array) -> jax.Array:
+def _moon_distances(model: Model, times: Any, states: Any) -> jax.Array:
     return jnp.linalg.norm(jax.vmap(model._moon_offset)(times, states), axis=1)
 
 
@@ -110,7 +110,7 @@ def states_at(model: Model, patch_times: Any, patch_states: Any, times: Any) -> 
     origins = patch_times[segment] + node * spacing[segment]
     rows = nodes[segment, node], origins, times - origins
     hops = [
-        _grid(model, *(_padded(column[at : at + _HOPS]) for column in rows), 1)[:, 1]
+        _hops(model, *(_padded(column[at : at + _HOPS]) for column in rows))
         for at in range(0, len(times), _HOPS)
     ]
     return np.concatenate(hops)[: len(times)]
@@ -118,6 +118,10 @@ def states_at(model: Model, patch_times: Any, patch_states: Any, times: Any) -> 
 
 _NODE_SPACING = 0.01  # about an hour
 _HOPS = 4096  # a fixed size, so that any number of times shares one compilation
+
+
+def _hops(model: Model, states: Any, origins: Any, durations: Any) -> np.ndarray:
+    return np.asarray(_grid(model, states, origins, durations, 1))[:, 1]
 
 
 def _padded(column: np.ndarray) -> np.ndarray:

@@ -1,0 +1,123 @@
+import independent
+import jax
+import numpy as np
+import pytest
+from independent import EPOCH, angle_between
+
+import fddc_jax as fddc
+from fddc_jax import Mode
+from fddc_jax.correction import banded
+from fddc_jax.propagation.trajectory import states_at
+
+SAMPLING = fddc.Sampling(2 * fddc.YEAR, 32768)
+MODES = {
+    "C": Mode("x", peak=1, phase=0.1),
+    "Q": Mode("x", near=0.5425, amplitude=3e-4, phase=np.pi),
+}
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fddc.EphemerisModel(EPOCH, SAMPLING.span)
+
+
+@pytest.fixture(scope="module")
+def guess(model):
+    return fddc.patchpoints(model, fddc.periodic_orbit("halo-l2-south", resonance="9:2"), SAMPLING)
+
+
+@pytest.fixture(scope="module")
+def result(model, guess):
+    return fddc.correct(model, guess, SAMPLING, MODES)
+
+
+@pytest.mark.parametrize("damping", [0.0, 1e-6, 1.0])
+def test_the_block_solve_is_the_dense_minimum_norm_one(damping):
+    rng = np.random.default_rng(0)
+    blocks, gaps = rng.normal(size=(7, 6, 6)), rng.normal(size=(7, 6, 1))
+    dense = np.zeros((42, 48))
+    for k, block in enumerate(blocks):
+        dense[6 * k : 6 * k + 6, 6 * k : 6 * k + 12] = np.hstack([block, -np.eye(6)])
+    expected = dense.T @ np.linalg.solve(dense @ dense.T + damping * np.eye(42), gaps.ravel())
+    factor = banded.factor(blocks, damping)
+    np.testing.assert_allclose(
+        factor.transposed_times(factor.solve(gaps)).ravel(), expected, atol=1e-11
+    )
+
+
+def test_scipy_finds_the_gaps_closed(result):
+    assert result.status == "converged"
+    assert result.max_gap <= 1e-10
+    times, states = np.asarray(result.times), np.asarray(result.states)
+    for k in [*range(3), *range(160, 163), *range(len(times) - 4, len(times) - 1)]:
+        end = independent.fly(independent.ephemeris(*times[k : k + 2]), states[k], times[k : k + 2])
+        assert np.linalg.norm(end[-1] - states[k + 1]) < 1e-9
+
+
+def test_a_plain_naff_finds_the_targets_met(model, result):
+    times = np.arange(SAMPLING.samples) * SAMPLING.step
+    states = states_at(model, result.times, result.states, times)
+    x = fddc.convert(model, states, "model", "rotating", times)[:, 0]
+    found = independent.peaks(x, SAMPLING.step, 30)
+    wobble = independent.nearest(found, 0.5425)
+    assert wobble[1] == pytest.approx(3e-4, abs=1e-9)
+    assert (angle_between([found[0, 2], wobble[2]], [0.1, np.pi]) < 1e-6).all()
+
+
+def test_frequency_c_can_be_set_nearby_and_is_refused_far_off(model, result):
+    guess = fddc.Patchpoints(result.times, result.states)
+    watched = {"Q": Mode("x", near=0.5425)}
+    target = float(result.modes["C"].frequency) + 2e-4
+    near = fddc.correct(
+        model, guess, SAMPLING, {"C": Mode("x", peak=1, frequency=target), **watched}
+    )
+    assert near.status == "converged"
+    assert near.modes["C"].frequency == pytest.approx(target, abs=1e-10)
+    with pytest.raises(fddc.InputError, match="period"):
+        fddc.correct(model, guess, SAMPLING, {"C": Mode("x", peak=1, frequency=4.3), **watched})
+
+
+def test_an_interrupted_run_resumes(model, guess, tmp_path):
+    def interrupt(line):
+        if line.startswith("iteration 5"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fddc.correct(model, guess, SAMPLING, MODES, progress=interrupt, checkpoint=tmp_path)
+    lines = []
+    resumed = fddc.correct(
+        model, guess, SAMPLING, MODES, progress=lines.append, checkpoint=tmp_path
+    )
+    assert lines[0] == "resuming after iteration 5"
+    assert resumed.status == "converged"
+    assert not any(line.startswith("iteration 1:") for line in lines)
+
+    lines.clear()
+    other = {**MODES, "C": Mode("x", peak=1, phase=0.0)}
+    fddc.correct(model, guess, SAMPLING, other, progress=lines.append, checkpoint=tmp_path)
+    assert lines[0].startswith("iteration 0")
+
+
+def test_continuity_alone_in_the_cr3bp_from_uneven_times():
+    model, orbit = fddc.CR3BP(), fddc.periodic_orbit("lyapunov-l1", period=3.0)
+    rng = np.random.default_rng(3)
+    times = np.r_[0, np.arange(1, 20) * 0.7 + rng.uniform(-0.2, 0.2, 19)]
+    guess = fddc.Patchpoints(times, orbit.states(times) + rng.normal(0, 1e-3, (20, 6)))
+    sampling = fddc.Sampling(14.0, 1024)
+    result = fddc.correct(model, guess, sampling)
+    assert (result.status, result.modes) == ("converged", {})
+    assert np.abs(result.states - orbit.states(result.times)).max() < 0.02
+    for k in range(19):
+        end = independent.fly(
+            independent.cr3bp, result.states[k], np.asarray(result.times[k : k + 2])
+        )
+        assert np.linalg.norm(end[-1] - result.states[k + 1]) < 1e-9
+    with pytest.raises(fddc.InputError, match="no derivative"):
+        jax.grad(lambda mu: fddc.correct(fddc.CR3BP(mu), guess, sampling).state[0])(0.012)
+
+
+@pytest.mark.parametrize("times", [[0.1, 0.5], [0, 0], [0, 1e3], [0, np.nan], [0, 1, 2]])
+def test_bad_patchpoints_are_refused(times):
+    guess = fddc.Patchpoints(times, np.tile(independent.DRO_GUESS, (2, 1)))
+    with pytest.raises(fddc.InputError, match="Patchpoint"):
+        fddc.correct(fddc.CR3BP(), guess, SAMPLING)
