@@ -89,7 +89,7 @@ class Spectrum:
                 break
             rate += np.clip(change, -bin_rate / 2, bin_rate / 2)
         phasor = 2 * value
-        if rate < _EDGE_BINS * bin_rate:
+        if top < _EDGE_BINS:
             rate, phasor = self._fit(rate / bin_rate)
         self.peaks.append(np.array([rate / self.step, abs(phasor), np.angle(phasor)]))
         self._moments.append(moments)

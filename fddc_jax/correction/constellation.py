@@ -207,6 +207,7 @@ def _orphan(settings: _Settings, one: Satellite, modes: Mapping[str, Mode]) -> R
         np.array(np.nan),
         np.array(np.nan),
         np.full((HISTORY, 2), np.nan),
+        np.array(False),
         nothing > 0,
         nothing > 0,
         nothing > 0,

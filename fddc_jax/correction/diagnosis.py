@@ -37,6 +37,11 @@ def remarks(names: Sequence[str], shooting: Shooting, report: Report) -> Remarks
 def _warnings(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
     width, nyquist = _bin_width(shooting), np.pi / float(shooting.step)
     measured = report.code not in (Status.ESCAPE, Status.IMPACT)
+    if report.off_slice and report.code == Status.CONVERGED:
+        yield (
+            "The guess was too far off to define one answer, so this one depends on the solver's "
+            "path and its derivatives are NaN. For derivatives, use it as the guess."
+        )
     for index, name in enumerate(names if measured else ()):
         frequency, neighbour = report.modes[index, FREQUENCY], report.neighbour[index]
         if neighbour > 0 and not shooting.goal.removes[index]:
@@ -90,7 +95,8 @@ def _reasons(names: Sequence[str], shooting: Shooting, report: Report) -> Iterat
 
 _HEADLINES = {
     Status.STALLED: "The run stalled after {iterations} iterations.",
-    Status.MAX_ITERATIONS: "The run reached max_iterations, {iterations}. Raise it, or use this result as the guess.",
+    Status.MAX_ITERATIONS: "The run reached max_iterations, {iterations}. Raise it, or use this "
+    "result as the guess.",
     Status.IMPACT: "The orbit hits the Moon within the span. Raise its perilune, or start from "
     "a frozen orbit.",
     Status.ESCAPE: "The orbit escapes from the Moon within the span. Check the guess; if the "
@@ -142,7 +148,20 @@ def _causes(names: Sequence[str], shooting: Shooting, report: Report) -> Iterato
             return
         early, late = (_peak_near(half, place / 2) * 2 for half in np.array_split(signal, 2))
         spectrum = _spectrum(signal, signal.size)
-        if spectrum[-len(spectrum) // 10 :].max() > 0.03 * spectrum.max():
+        goal = shooting.goal
+        lag = np.angle(np.exp(1j * (report.modes[index, PHASE] - goal.values[index, PHASE])))
+        if (
+            not shooting.single
+            and goal.rank[index] == 1
+            and goal.given[index, PHASE]
+            and abs(lag) > 0.1
+        ):
+            yield (
+                f"As the gaps closed, the orbit slid {lag:.2f} rad from the phase of mode {name}: "
+                "a resonance pulls it, and no solution at that phase is near. Move the epoch by "
+                "a day or two, or leave the phase free."
+            )
+        elif spectrum[-len(spectrum) // 10 :].max() > 0.03 * spectrum.max():
             yield (
                 f"The signal of mode {name} is strong up to the Nyquist frequency, so its "
                 "harmonics alias onto other peaks. Raise samples."

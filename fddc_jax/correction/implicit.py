@@ -136,7 +136,7 @@ def _tangent(
     )
     back = linear.correction(form.active * (jacobian @ carried - targets_dot), None)
     inputs_dot = carried + jnp.pad(back, (0, parameters_dot.size))
-    valid = jnp.where(iterate.status == Status.CONVERGED, 1.0, jnp.nan)
+    valid = jnp.where((iterate.status == Status.CONVERGED) & ~iterate.off_slice, 1.0, jnp.nan)
 
     def polar(at: jax.Array, dot: jax.Array) -> jax.Array:
         return jax.jvp(residuals.to_polar, (at,), (dot,))[1]

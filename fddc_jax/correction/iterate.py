@@ -100,6 +100,7 @@ class Iterate(NamedTuple):
     idle: Any  # evaluations since it was beaten
     attempts: Any  # on short spans
     leaps: Any
+    off_slice: Any
     leaping: Any  # the next step is taken whatever the linear model's error
     fault: Any  # the latest reason for which a trial could not be used
     evaluations: Any
@@ -163,6 +164,7 @@ def first_iterate(shooting: Shooting) -> Iterate:
         idle=none,
         attempts=none,
         leaps=none,
+        off_slice=no,
         leaping=no,
         fault=none + Status.RUNNING,
         evaluations=none,

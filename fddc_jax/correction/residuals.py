@@ -24,11 +24,14 @@ class Form(NamedTuple):
 def choose_form(
     goal: Goal, rotation: jax.Array, absent: jax.Array, capped: jax.Array, hold: bool
 ) -> Form:
-    """With `hold`, a small oscillation that is only to be turned keeps the guess's amplitude."""
+    """With `hold`, a small oscillation keeps whichever of its size and phase is not targeted.
+
+    Left free, it would move along a line, which may never reach the circle or the ray asked for.
+    """
     frequency, amplitude, phase = goal.given[:, :CAP].T
     sized = amplitude | capped
-    turned = phase & (sized | (hold & ~frequency))
-    pair = goal.removes | (absent & amplitude) | (turned & ~rotation)
+    whole = (phase & sized) | (hold & (sized | (phase & ~frequency)))
+    pair = goal.removes | (absent & amplitude) | (whole & ~rotation)
     polar = ~pair & (frequency | sized | phase)
     return Form(polar, jnp.stack([frequency, pair | sized, pair | phase], 1), capped)
 
@@ -63,7 +66,7 @@ def difference(form: Form, first: jax.Array, second: jax.Array) -> jax.Array:
 
 def aim(goal: Goal, form: Form, guess: jax.Array, tolerance: jax.Array) -> jax.Array:
     """The targets as coordinates. `guess` holds the guess's measured values."""
-    free_amplitude = to_polar(guess)[:, AMPLITUDE]
+    _, free_amplitude, free_phase = to_polar(guess).T
     # Just under the cap, so that an answer within tolerance does not exceed it.
     under_cap = jnp.maximum(goal.values[:, CAP] - 2 * tolerance, goal.values[:, CAP] / 2)
     amplitude = jnp.where(
@@ -71,7 +74,8 @@ def aim(goal: Goal, form: Form, guess: jax.Array, tolerance: jax.Array) -> jax.A
         goal.values[:, AMPLITUDE],
         jnp.where(form.capped, under_cap, free_amplitude),
     )
-    frequency, phase = goal.values[:, FREQUENCY], goal.values[:, PHASE]
+    frequency = goal.values[:, FREQUENCY]
+    phase = jnp.where(goal.given[:, PHASE], goal.values[:, PHASE], free_phase)
     pair = jnp.stack([frequency, amplitude * jnp.cos(phase), amplitude * jnp.sin(phase)], 1)
     return jnp.where(form.polar[:, None], jnp.stack([frequency, amplitude, phase], 1), pair)
 

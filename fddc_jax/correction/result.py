@@ -33,6 +33,7 @@ class Report(NamedTuple):
     gap: Any
     nearest: Any
     history: Any
+    off_slice: Any
     leads: Any
     absent: Any  # from the guess
     found: Any
@@ -51,6 +52,7 @@ class Report(NamedTuple):
             best.gap,
             best.nearest,
             iterate.history,
+            iterate.off_slice,
             goal.leads,
             iterate.absent,
             best.sighting.found,

@@ -146,11 +146,14 @@ def _when_stuck(
         part = _next_part(shooting, now)
         crawling = (now.search.radius < 3e-3) & (now.merit > 0.03) & (now.attempts < 2)
         again = going & (last.stage != Stage.START) & (part < 0.6) & (stuck | crawling)
+        again &= part != now.anchor.probe.part
         now, stuck = choose(again, _start_over(shooting, now, part), now), stuck & ~again
         # With no shorter span to try, jump whatever ridge or kink is in the way.
         leap = going & ~again & ~broken & (stuck | crawling) & (now.leaps < LEAPS)
         bold = now._replace(search=shooting.first_search, leaping=True, leaps=now.leaps + 1, idle=0)
-        now, stuck = choose(leap, bold, now), stuck & ~leap
+        # The last resort gives up the slice, and with it the answer's derivative.
+        loose = bold._replace(anchor=now.anchor._replace(is_set=False), stay=True, off_slice=True)
+        now, stuck = choose(leap, choose(now.leaps < LEAPS // 2, bold, loose), now), stuck & ~leap
     reason = jnp.where(now.fault != Status.RUNNING, now.fault, Status.STALLED)
     spent = jnp.where(now.iterations >= options.max_iterations, Status.MAX_ITERATIONS, now.status)
     return now._replace(status=jnp.where(going, jnp.where(stuck, reason, spent), now.status))

@@ -80,6 +80,12 @@ def test_a_phase_alone_turns_the_wobble_and_keeps_its_size():
     )
 
 
+def test_an_amplitude_alone_resizes_the_wobble_and_keeps_its_phase():
+    result = fddc.correct(MODEL, DRO_GUESS, SAMPLING, changed("Q", phase=None))
+    assert result.status == "converged"
+    assert angle_between(result.modes["Q"].phase, result.guess_modes["Q"].phase) < 1e-6
+
+
 def test_a_cap_acts_only_when_exceeded():
     free = fddc.correct(MODEL, DRO_GUESS, SAMPLING, changed("Q", amplitude=None, phase=None))
     size = float(free.modes["Q"].amplitude)
