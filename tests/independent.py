@@ -81,3 +81,9 @@ def nearest(found, frequency):
 
 def angle_between(first, second):
     return np.abs(np.angle(np.exp(1j * (np.asarray(first) - second))))
+
+
+def eccentricities(inertial_states):
+    r, v = np.split(np.asarray(inertial_states), 2, axis=-1)
+    vector = np.cross(v, np.cross(r, v)) / MU - r / np.linalg.norm(r, axis=-1, keepdims=True)
+    return np.linalg.norm(vector, axis=-1)

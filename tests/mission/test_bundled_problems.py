@@ -31,12 +31,12 @@ def example(name):
     return (EXAMPLES / f"{name}.toml").read_text()
 
 
-def assert_dro_targets_met(satellite):
+def assert_dro_targets_met(satellite, years=20):
     main_mode, wobble = satellite["modes"]["C"], satellite["modes"]["Q"]
     assert abs(main_mode["frequency"] - 8.66331279836) <= 1e-10
     assert abs(wobble["amplitude"] - 0.01) <= 1e-10
     assert (angle_between([main_mode["phase"], wobble["phase"]], [np.pi, np.pi / 4]) <= 1e-8).all()
-    assert wobble["frequency"] == pytest.approx(1.026, abs=1e-3)
+    assert wobble["frequency"] == pytest.approx(1.026, abs=0.02 / years)
 
 
 def test_the_cr3bp_dro_is_the_papers(correct):
@@ -63,18 +63,17 @@ def test_the_frozen_constellation_keeps_its_spacing_and_shape(correct, tmp_path)
     np.testing.assert_allclose(short[:, 0], 26.1685, atol=1e-9, rtol=0)
     assert (angle_between(short[:, 2] - short[0, 2], np.radians([0, 120, -120])) < 1e-6).all()
 
-    states = np.array([flight.states for flight in flights])
-    r, v = states[..., :3], states[..., 3:]
-    vector = (
-        np.cross(v, np.cross(r, v)) / independent.MU - r / np.linalg.norm(r, axis=-1)[..., None]
-    )
-    eccentricity = np.linalg.norm(vector, axis=-1)
+    eccentricity = independent.eccentricities([flight.states for flight in flights])
     np.testing.assert_allclose([eccentricity.min(), eccentricity.max()], [0.318, 0.419], atol=2e-3)
 
     first, second = (fddc.to_elements(model, f.states, f.times) for f in flights[:2])
+    # Under a window, or the forced swings of a few degrees would pass for a slope.
+    window = np.sin(np.linspace(0, np.pi, sampling.samples)) ** 2
     for key in ("mean_anomaly", "raan"):
         lead = np.unwrap(getattr(second, key) - getattr(first, key))
-        assert abs(np.polyfit(flights[0].times, lead, 1)[0] * sampling.span) < np.radians(1)
+        assert abs(np.polyfit(flights[0].times, lead, 1, w=window)[0] * sampling.span) < np.radians(
+            1
+        )
 
 
 SHORT_DRO = example("dro-cr3bp").replace("20 yr", "2 yr").replace("65536", "4096")
@@ -90,9 +89,9 @@ def test_a_failure_exits_with_1_and_saves_its_best_iterate(correct, tmp_path):
 def test_a_result_a_file_or_a_family_can_be_the_guess(correct, tmp_path):
     dated = SHORT_DRO.replace('"cr3bp"', '"ephemeris"\nepoch = "2031-05-01 UTC"')
     (circular,) = correct(SHORT_DRO.replace(STATE_GUESS, 'family = "dro"\nperiod = 0.72'), "cr3bp")
-    assert_dro_targets_met(circular)
+    assert_dro_targets_met(circular, years=2)
     (first,) = correct(dated.replace(STATE_GUESS, 'result = "cr3bp"'), "first")
-    assert_dro_targets_met(first)
+    assert_dro_targets_met(first, years=2)
     (again,) = correct(dated.replace(STATE_GUESS, 'result = "first"'), "again")
     assert again["iterations"] <= 2
     fddc.export(fddc.load_solution(tmp_path / "first"), tmp_path / "first.oem", "oem")

@@ -159,7 +159,7 @@ def test_the_papers_corrected_elfos_keep_their_slow_swing(ephemeris):
     )
     np.testing.assert_allclose(found[:, 1, 1], [7.06e-4, 1.43e-3, 3.70e-4], rtol=5e-3)
     flown = [fddc.propagate(ephemeris, s, fddc.Sampling(10 * fddc.YEAR, 2**16)) for s in states]
-    eccentricity = np.array([fddc.to_elements(ephemeris, f.states, f.times).e for f in flown])
+    eccentricity = independent.eccentricities([flight.states for flight in flown])
     np.testing.assert_allclose([eccentricity.min(), eccentricity.max()], [0.284, 0.479], atol=1e-3)
 
 
