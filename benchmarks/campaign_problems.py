@@ -2,7 +2,8 @@
 
 A truth is kept if it is regular: flown by the reference integrator it is continuous and stays 200
 km above the Moon, and each targeted mode's frequency in either half of the span is that of the
-whole to a tenth of a bin. No problem is ever tried on a solver before it is kept.
+whole to a tenth of a bin. A peak under a thousandth of its signal's largest is no basic mode. No
+problem is ever tried on a solver before it is kept.
 """
 
 import dataclasses
@@ -23,6 +24,7 @@ _GRIDS = {"dro": (10, 16_384), "elfo": (8, 32_768), "nrho": (3, 32_768)}  # year
 _JULIAN_DATES = (2458849.5, 2466154.5)  # 2020 to 2040
 _LOWEST = 1937.4 * fddc.KM
 _STEADY_BINS = 0.1
+_FAINTEST = 1e-3
 
 # By mode: f, a and p stand for its frequency, amplitude and phase.
 _TARGET_SETS = {
@@ -111,9 +113,11 @@ def _regular_peaks(reference: Reference, truth: Any, modes: dict) -> dict | None
     flight = reference.fly(truth.times, truth.states)
     if not (flight.distances.min() > _LOWEST and largest_gap(flight) < LIMITS["gap"]):
         return None
-    peaks = measure(spectra(reference, flight.states, modes), modes)
-    for name, (frequency, _, _) in peaks.items():
-        if np.isnan(frequency):
+    by_signal = spectra(reference, flight.states, modes)
+    peaks = measure(by_signal, modes)
+    for name, (frequency, amplitude, _) in peaks.items():
+        whole = by_signal[modes[name].signal]
+        if not amplitude > _FAINTEST * whole.peaks[whole.ranked(1)][1]:
             return None
         for half in np.split(reference.signal(flight.states, modes[name].signal), 2):
             spectrum = Spectrum(half, reference.step)

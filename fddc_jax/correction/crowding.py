@@ -25,6 +25,7 @@ from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.tracking import Expectation, Spectrometer
 from fddc_jax.propagation.compiled import compiled
 from fddc_jax.propagation.signals import sample_signal
+from fddc_jax.spectrum import hann
 
 _CANDIDATES = 8
 _RINGS, _SPOKES = 16, 24
@@ -42,7 +43,7 @@ class Shift(NamedTuple):
 def shift_oscillation(shooting: Shooting, iterate: Iterate, mode: int) -> Shift:
     """Move continuous patchpoints so that `mode` comes to its target amplitude and phase."""
     goal = jax.tree.map(lambda leaf: np.asarray(leaf)[mode : mode + 1], shooting.goal)
-    width = 2 * np.pi / (float(shooting.step) * shooting.samples)
+    width = float(shooting.bin_width)
     directions = goal.values[0, AMPLITUDE] * np.asarray(_directions(shooting, iterate, mode))
     row = shooting.spectrometer.signal_of_mode[mode]
     base, *nudged = (
@@ -86,7 +87,7 @@ class _LinearSignal(NamedTuple):
 
     def grid(self) -> np.ndarray:
         """Points out to where the oscillation would outgrow both its target and its neighbours."""
-        window = np.sin(np.pi * np.arange(self.base.size) / self.base.size) ** 4
+        window = hann.window(self.base.size)
         spectrum = 2 * np.abs(np.fft.rfft((self.base - self.base.mean()) * window)) / window.sum()
         place = round(self.goal.near[0] / self.bin_width)
         loudest = spectrum[max(place - 2, 0) : place + 3].max() / self.goal.values[0, AMPLITUDE]

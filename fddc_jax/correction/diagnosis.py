@@ -10,8 +10,8 @@ from fddc_jax.correction.iterate import Status
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, Goal
 from fddc_jax.correction.result import Remarks, Report
 from fddc_jax.correction.shooting import Shooting
-from fddc_jax.correction.tracking import MAIN_LOBE
 from fddc_jax.propagation.stepping import Accuracy
+from fddc_jax.spectrum import hann
 
 _DRIFT = 0.02  # bins; between the halves of a regular orbit, a clean peak moves far less
 
@@ -35,7 +35,7 @@ def remarks(names: Sequence[str], shooting: Shooting, report: Report) -> Remarks
 
 
 def _warnings(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
-    width, nyquist = _bin_width(shooting), np.pi / float(shooting.step)
+    width, nyquist = float(shooting.bin_width), np.pi / float(shooting.step)
     measured = report.code not in (Status.ESCAPE, Status.IMPACT)
     if report.off_slice and report.code == Status.CONVERGED:
         yield (
@@ -140,7 +140,7 @@ def _causes(names: Sequence[str], shooting: Shooting, report: Report) -> Iterato
     if not names or not np.isfinite(report.states).all():
         return
     signals = np.asarray(_signals(shooting, report.states))
-    width = _bin_width(shooting)
+    width = float(shooting.bin_width)
     for index in np.flatnonzero(shooting.goal.given[:, : PHASE + 1].any(1) & report.found).tolist():
         name, place = names[index], report.modes[index, FREQUENCY] / width
         signal = signals[shooting.spectrometer.signal_of_mode[index]]
@@ -166,7 +166,7 @@ def _causes(names: Sequence[str], shooting: Shooting, report: Report) -> Iterato
                 f"The signal of mode {name} is strong up to the Nyquist frequency, so its "
                 "harmonics alias onto other peaks. Raise samples."
             )
-        elif report.neighbour[index] > 0 or place < MAIN_LOBE:
+        elif report.neighbour[index] > 0 or place < hann.MAIN_LOBE:
             yield (
                 f"Mode {name} is too close to another peak for this span, or smeared by a "
                 "resonance. Lengthen the span, or ask for a larger amplitude."
@@ -185,7 +185,7 @@ def _signals(shooting: Shooting, states: Any) -> Any:
 
 
 def _spectrum(signal: np.ndarray, size: int) -> np.ndarray:
-    window = np.sin(np.pi * np.arange(signal.size) / signal.size) ** 4
+    window = hann.window(signal.size)
     return np.abs(np.fft.rfft((signal - np.average(signal, weights=window)) * window, size))
 
 
@@ -198,7 +198,3 @@ def _peak_near(signal: np.ndarray, place: float, padding: int = 8) -> float:
     return (
         top + np.clip((left - right) / (2 * (left - 2 * middle + right) - 1e-300), -1, 1)
     ) / padding
-
-
-def _bin_width(shooting: Shooting) -> float:
-    return 2 * np.pi / (float(shooting.step) * shooting.samples)

@@ -149,7 +149,7 @@ def first_iterate(shooting: Shooting) -> Iterate:
         accuracy=accuracy,
         part=zero + 1,
         tolerance=tolerance,
-        chart=shooting.chart(off),
+        chart=shooting.chart(off, zeros),
         rotation=off,
         absent=off,
         form=Form(off, jnp.zeros((count, 3), bool), off),

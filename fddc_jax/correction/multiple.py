@@ -60,7 +60,7 @@ class MultipleShooting(Shooting):
     def origin(self) -> jax.Array:
         return self.guess
 
-    def chart(self, rotation: jax.Array) -> None:
+    def chart(self, rotation: jax.Array, frequencies: jax.Array) -> None:
         return None
 
     def states(self, unknowns: jax.Array, chart: None) -> jax.Array:

@@ -75,7 +75,7 @@ def _take_aim(shooting: Shooting, options: Options, now: Iterate) -> Iterate:
         absent=~sighting.found,
         guess_values=sighting.values,
         guess_probe=now.probe,
-        chart=shooting.chart(rotation),
+        chart=shooting.chart(rotation, sighting.values[:, FREQUENCY]),
         best_merit=jnp.inf,
         record=jnp.inf,
     )
@@ -87,7 +87,7 @@ def _coarsen(now: Iterate) -> Iterate:
 
     It is uniform: coarse steps that follow the orbit would spoil the phases' derivatives.
     """
-    steps = jnp.ceil(now.seen.most_steps / 6)
+    steps = jnp.ceil(now.seen.most_steps / 3)
     coarse = now.accuracy._replace(tolerance=1e-6, minimum=steps)
     cheaper = now._replace(stage=Stage.COARSE, accuracy=coarse, stay=True)
     return choose(steps < 0.8 * now.seen.mean_steps, cheaper, now)

@@ -1,6 +1,7 @@
 """What single and multiple shooting have in common: unknowns in, modes and gaps out."""
 
 import abc
+import math
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -49,7 +50,7 @@ class Shooting(eqx.Module):
 
     @property
     def bin_width(self) -> jax.Array:
-        return 2 * jnp.pi / (self.step * self.samples)
+        return 2 * math.pi / (self.step * self.samples)
 
     def over(self, part: jax.Array) -> "Shooting":
         """The same number of samples, in the first part of the span."""
@@ -88,8 +89,8 @@ class Shooting(eqx.Module):
         """The patchpoints that the unknowns stand for."""
 
     @abc.abstractmethod
-    def chart(self, rotation: jax.Array) -> Any:
-        """Coordinates that suit the orbit, given which modes are its main rotation."""
+    def chart(self, rotation: jax.Array, frequencies: jax.Array) -> Any:
+        """Coordinates that suit the orbit, given the modes' frequencies and which are rotations."""
 
     @abc.abstractmethod
     def move(self, unknowns: jax.Array, change: jax.Array) -> jax.Array:

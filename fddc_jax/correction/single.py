@@ -59,16 +59,18 @@ class SingleShooting(Shooting):
     def origin(self) -> jax.Array:
         return jnp.zeros(UNKNOWNS)
 
-    def chart(self, rotation: jax.Array) -> Chart:
+    def chart(self, rotation: jax.Array, frequencies: jax.Array) -> Chart:
         orbit = elements.state_to_elements(self._about_moon(), self.model.mu)
         hill_radius = jnp.cbrt(self.model.mu / 3)
         bound = (orbit.a > 0) & (orbit.e < 0.95) & (orbit.a * (1 + orbit.e) < 0.45 * hill_radius)
         turned = self.goal.given[:, PHASE]
-        plane_turned = turned & ~rotation & ~self.goal.given[:, AMPLITUDE]
+        # On an eccentric orbit the plane's slow turning can be the largest peak of its signal.
+        slow = bound & (frequencies**2 * orbit.a**3 < self.model.mu / 4)
+        plane_turned = turned & (slow | ~rotation) & ~self.goal.given[:, AMPLITUDE]
         return Chart(
             bound & (jnp.sin(orbit.i) > 0.1),
             jnp.where(jnp.any(plane_turned), 10.0, 1.0),
-            jnp.where(jnp.any(turned & rotation), 30.0, 1.0),
+            jnp.where(jnp.any(turned & rotation & ~slow), 30.0, 1.0),
         )
 
     def states(self, unknowns: jax.Array, chart: Chart) -> jax.Array:

@@ -9,8 +9,7 @@ import jax.numpy as jnp
 from fddc_jax.correction.modes import FREQUENCY, Goal
 from fddc_jax.propagation.signals import Signal
 from fddc_jax.spectrum.extraction import Fit, amplitude_spectrum, fit, residual_phasor
-
-MAIN_LOBE = 3.0  # bins on each side of a peak, for the second-order Hann window
+from fddc_jax.spectrum.hann import MAIN_LOBE
 
 
 class Expectation(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 import os
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -14,7 +14,7 @@ import ephemeris_cache
 from fddc_jax import frames
 from fddc_jax.checks import is_traced
 from fddc_jax.constants import EARTH_MOON, Constants
-from fddc_jax.dynamics.model import Model, inverse_cube
+from fddc_jax.dynamics.point_masses import PointMasses, Settle, pull
 from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.propagation.backend import require_float64
@@ -24,7 +24,7 @@ class Seconds(float):
     """An epoch that is already in TDB seconds past J2000. A Julian date would round it."""
 
 
-class EphemerisModel(Model):
+class EphemerisModel(PointMasses):
     """Moon-centred J2000, nondimensional, with time zero at the epoch.
 
     `epoch` is a calendar date or a Julian date, and `span` is how long after it the model must
@@ -41,6 +41,7 @@ class EphemerisModel(Model):
     _interval: jax.Array
     _last: jax.Array
     _powers: jax.Array  # (interval, power, Earth xyz and Sun xyz)
+    _rotating: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -75,7 +76,9 @@ class EphemerisModel(Model):
         return float(self._epoch)
 
     def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:
-        return self._forced_field(self._forcing(jnp.asarray(time, float)[None])[0], state)
+        bodies = self._bodies(jnp.asarray(time, float), jnp.zeros(1), lambda same: same)
+        bodies = jax.tree.map(lambda rows: rows[:, 0], bodies)
+        return jnp.concatenate([state[3:], self._acceleration(bodies, state[:3])])
 
     def to_rotating(self, time: ArrayLike, state: jax.Array) -> jax.Array:
         return frames.inertial_to_rotating(self._axes(time), self.mu, state)
@@ -94,24 +97,23 @@ class EphemerisModel(Model):
     def _moon_offset(self, time: ArrayLike, state: jax.Array) -> jax.Array:
         return state[:3]
 
-    def _forcing(self, times: jax.Array) -> jax.Array:
-        """The Earth, the Sun, and the Moon's own acceleration: nine numbers a stage."""
+    def _bodies(self, start: jax.Array, offsets: jax.Array, settle: Settle) -> Any:
+        """The Earth and the Sun, and their pull on the Moon."""
         # One record serves a whole step. Steps are hours long and records days, so the
         # polynomial is used only just past its end.
-        powers, centre = self._record((times[0] + times[-1]) / 2)
-        bodies = self._evaluate(powers[:, :, None], times - centre)
-        earth, sun = bodies[:3], bodies[3:]
-        return jnp.concatenate([bodies, _pull(1 - self.mu, earth) + _pull(self.mu_sun, sun)]).T
+        record = jax.vmap(self._record, 0, -1) if start.ndim else self._record
+        powers, centre = record(start + offsets[-1] / 2)
+        bodies = settle(self._evaluate(settle(powers)[:, :, None], (start - centre) + offsets))
+        return bodies, pull(1 - self.mu, bodies[:3]) + pull(self.mu_sun, bodies[3:])
 
-    def _forced_field(self, forcing: jax.Array, state: jax.Array) -> jax.Array:
-        position = state[:3]
-        acceleration = (
-            _pull(1 - self.mu, forcing[:3] - position)
-            + _pull(self.mu_sun, forcing[3:6] - position)
-            - forcing[6:]
-            - _pull(self.mu, position)
+    def _acceleration(self, bodies: Any, position: jax.Array) -> jax.Array:
+        places, on_moon = bodies
+        return (
+            pull(self.mu_sun, places[3:] - position)
+            - on_moon
+            + pull(1 - self.mu, places[:3] - position)
+            - pull(self.mu, position)
         )
-        return jnp.concatenate([state[3:], acceleration])
 
     def _record(self, time: jax.Array) -> tuple[jax.Array, jax.Array]:
         place = (time - self._start) / self._interval
@@ -139,11 +141,6 @@ class EphemerisModel(Model):
 
 _MARGIN_S = 32 * 86400.0  # more than a table adds around its span
 _OVERHANG = 0.025  # of an interval
-
-
-def _pull(gm: ArrayLike, towards: jax.Array) -> jax.Array:
-    x, y, z = towards
-    return gm * inverse_cube(x * x + y * y + z * z) * towards
 
 
 def _as_powers(chebyshev: np.ndarray, rows: int) -> np.ndarray:

@@ -45,14 +45,6 @@ class Model(eqx.Module):
         shrink = jnp.cbrt(jnp.minimum(1.0, self.mu / self.constants.mu))
         return self.constants.moon_radius(self.constants.mu) * shrink
 
-    def _forcing(self, times: jax.Array) -> Any:
-        """What depends on time alone, for all the stages of one step at once."""
-        return times
-
-    def _forced_field(self, forcing: Any, state: jax.Array) -> jax.Array:
-        """The vector field, given one stage's row of `_forcing`."""
-        return self.vector_field(forcing, state)
-
     def _check_times(self, first: float, last: float) -> None:
         """Raise an `InputError` if the model does not hold between these times."""
 

@@ -51,7 +51,7 @@ def export(
     paths = _free_paths(path, () if format == "spk" else chosen, overwrite)
     for one in chosen:
         _check_status(one)
-    model = _same_model(solution, kernel)
+    model = same_model(solution, kernel)
     if format == "csv":
         contents = [_csv(solution, model, one, sampling) for one in chosen]
     elif format == "oem":
@@ -124,7 +124,7 @@ def _check_status(satellite: SatelliteSolution) -> None:
         )
 
 
-def _same_model(solution: Solution, kernel: str | os.PathLike[str] | None) -> Model:
+def same_model(solution: Solution, kernel: str | os.PathLike[str] | None) -> Model:
     """Under another kernel the stored states would fly a different trajectory."""
     problem = solution.problem
     if kernel is not None:

@@ -18,9 +18,9 @@ from fddc_jax.io.solution import Solution
 from fddc_jax.plots import style
 from fddc_jax.plots.flights import flown, rotating
 from fddc_jax.plots.subjects import Craft, Scene, Tone, as_scene
-from fddc_jax.propagation.signals import COORDINATES
 from fddc_jax.propagation.trajectory import Trajectory
-from fddc_jax.spectrum.analysis import _as_signal, _as_step
+from fddc_jax.rules import SIGNALS
+from fddc_jax.spectrum.analysis import as_signal, as_step
 from fddc_jax.spectrum.peaks import Peaks
 
 _COLUMNS = 1500  # about one a pixel
@@ -63,7 +63,7 @@ def _signal_figure(signal: Any, step: Any, peaks: Any) -> Figure:
         raise InputError("peaks must be what fddc.analyze returned for this signal.")
     figure = style.new_figure(3.2)
     axes = figure.subplots()
-    _draw_curves(axes, [np.asarray(_as_signal(signal))], float(_as_step(step)))
+    _draw_curves(axes, [np.asarray(as_signal(signal))], float(as_step(step)))
     style.label(axes, "frequency (rad per unit time)", "amplitude (the signal's unit)")
     if peaks is not None:
         rows = zip(peaks.frequency.tolist(), peaks.amplitude.tolist(), strict=True)
@@ -109,9 +109,7 @@ def _sample(scene: Scene, points: Patchpoints, signals: list[Any]) -> list[np.nd
     states = flown(model, points, times, sampling.span)
     turned, flight = rotating(model, states, times), Trajectory(times, states, np.nan, model)  # type: ignore[arg-type]
     return [
-        np.asarray(flight.signal(signal))
-        if callable(signal)
-        else turned[:, COORDINATES.index(signal)]
+        np.asarray(flight.signal(signal)) if callable(signal) else turned[:, SIGNALS.index(signal)]
         for signal in signals
     ]
 

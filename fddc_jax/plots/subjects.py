@@ -16,7 +16,7 @@ from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.io.solution import SatelliteSolution, Solution
-from fddc_jax.mission.export import _same_model
+from fddc_jax.mission.export import same_model
 from fddc_jax.mission.setup import build_sampling
 from fddc_jax.plots.style import short
 from fddc_jax.propagation.sampling import Sampling
@@ -75,7 +75,7 @@ def as_scene(source: Any, model: Any, sampling: Any, modes: Any = None, guess: A
 
 
 def solution_scene(solution: Solution, kernel: str | os.PathLike[str] | None = None) -> Scene:
-    model = _same_model(solution, kernel)
+    model = same_model(solution, kernel)
     return Scene(model, build_sampling(solution.problem), as_crafts(solution))
 
 

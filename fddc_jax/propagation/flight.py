@@ -15,10 +15,12 @@ from jax.flatten_util import ravel_pytree
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
-from fddc_jax.propagation.dop853 import Dop853, ModelTerm, VariationalTerm
+from fddc_jax.propagation.dop853 import Dop853
+from fddc_jax.propagation.lanes import in_blocks
 from fddc_jax.propagation.stepping import Accuracy, Flight, cross_sample, integrate
+from fddc_jax.propagation.strides import integrate_alone
+from fddc_jax.propagation.terms import ModelTerm, VariationalTerm
 
-LANES = 64  # enough to fill the vector units, few enough that a step stays in the cache
 _MAX_PARAMETERS = 256
 
 
@@ -77,30 +79,17 @@ def _fly(inputs: Any, bounds: jax.Array, accuracy: Accuracy, length: int) -> Fli
 def _side_by_side(
     model: Model, interval: Any, states: Any, bounds: Any, accuracy: Accuracy, length: int
 ) -> Flight:
-    def alone(interval: Any, state: Any, bounds: Any, accuracy: Accuracy) -> Flight:
-        first, last = bounds
-        return integrate(model, state, first * interval, interval, length, accuracy, last - first)
+    def run(interval: Any, state: Any, bounds: Any, accuracy: Accuracy) -> Flight:
+        (first, last), method = bounds, integrate if state.ndim > 1 else integrate_alone
+        return method(model, state, first * interval, interval, length, accuracy, last - first)
 
     def together(interval: Any, states: Any, bounds: Any, accuracy: Accuracy) -> Flight:
-        flight = alone(interval, states.T, bounds.T, accuracy)
+        flight = run(interval, states.T, bounds.T, accuracy)
         return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), flight)
 
     if len(states) < 8:  # too few to pay for a vector
-        return jax.lax.map(lambda segment: alone(*segment), (interval, states, bounds, accuracy))
+        return jax.lax.map(lambda segment: run(*segment), (interval, states, bounds, accuracy))
     return in_blocks(together, (interval, states, bounds, accuracy))
-
-
-def in_blocks(function: Any, rows: Any, lanes: int = LANES) -> Any:
-    """Apply a function of many rows to `lanes` rows at a time."""
-    count = len(jax.tree.leaves(rows)[0])
-    lanes = min(lanes, count)
-
-    def split(leaf: jax.Array) -> jax.Array:
-        padding = [(0, -count % lanes)] + [(0, 0)] * (leaf.ndim - 1)
-        return jnp.pad(leaf, padding, "edge").reshape(-1, lanes, *leaf.shape[1:])
-
-    blocks = jax.lax.map(lambda block: function(*block), jax.tree.map(split, rows))
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], blocks)
 
 
 @_fly.def_jvp

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
-from fddc_jax.propagation.flight import in_blocks
+from fddc_jax.propagation.lanes import in_blocks
+from fddc_jax.rules import SIGNALS
 
 Signal = str | Callable[..., Any]
-COORDINATES = ("x", "y", "z")
 
 
 def check_signal(signal: Signal) -> None:
-    if not callable(signal) and signal not in COORDINATES:
+    if not callable(signal) and signal not in SIGNALS:
         raise InputError(
             f'Unknown signal {signal!r}. Use "x", "y", "z" or a function of the state.'
         )
@@ -27,7 +27,7 @@ def sample_signal(model: Model, signal: Signal, times: jax.Array, states: jax.Ar
 
     def value(time: jax.Array, state: jax.Array) -> jax.Array:
         if isinstance(signal, str):
-            return model.to_rotating(time, state)[COORDINATES.index(signal)]
+            return model.to_rotating(time, state)[SIGNALS.index(signal)]
         result = jnp.asarray(signal(time, state) if _takes_time(signal) else signal(state), float)
         if result.shape != ():
             raise InputError(f"The signal returns shape {result.shape}. Return one number a state.")

@@ -10,7 +10,12 @@ from jax.typing import ArrayLike
 from fddc_jax import frames
 from fddc_jax.constants import YEAR
 from fddc_jax.dynamics.model import Model
-from fddc_jax.propagation.dop853 import Dop853, ModelTerm, across_lanes, squared_norm
+from fddc_jax.dynamics.point_masses import PointMasses, has_only_point_masses
+from fddc_jax.propagation.dop853 import Dop853
+from fddc_jax.propagation.lanes import across_lanes
+from fddc_jax.propagation.nystrom import Nystrom
+from fddc_jax.propagation.steering import rarely
+from fddc_jax.propagation.terms import ModelTerm, squared_norm, state_of
 
 MAX_STEPS_PER_SAMPLE = 2**17
 
@@ -30,13 +35,16 @@ def tolerance_for(model: Model, state: jax.Array, span: ArrayLike) -> jax.Array:
     Truncation drains energy steadily, and the frequency error that follows grows with the span
     and with the mean motion. The law is measured, from distant orbits to low eccentric ones.
     """
-    inertial = frames.rotating_to_inertial(
-        model._axes(0.0), model.mu, model.to_rotating(0.0, state)
-    )
+    inertial = about_moon(model, 0.0, state)
     inverse_axis = 2 / jnp.linalg.norm(inertial[:3]) - squared_norm(inertial[3:]) / model.mu
     mean_motion = jnp.sqrt(model.mu * jnp.fmax(inverse_axis, 0.0) ** 3)
     tolerance = 5e-12 / mean_motion**1.5 * jnp.minimum(2.0, 20 * YEAR / span)
     return jax.lax.stop_gradient(jnp.clip(tolerance, 1e-15, 3e-13))
+
+
+def about_moon(model: Model, time: ArrayLike, state: jax.Array) -> jax.Array:
+    """The state relative to the Moon, in inertial axes."""
+    return frames.rotating_to_inertial(model._axes(time), model.mu, model.to_rotating(time, state))
 
 
 class Flight(NamedTuple):
@@ -59,23 +67,32 @@ def cross_sample(
     term: ModelTerm, start: jax.Array, stop: jax.Array, steps: jax.Array, y: Any, rounding: Any
 ) -> _Crossing:
     """Take `steps` equal steps. A lane that needs fewer than another idles in steps of zero."""
+    solver = Nystrom() if has_only_point_masses(term.model) else Dop853()
     size = (stop - start) / steps
-    moon_offset = across_lanes(term.model._moon_offset, steps.ndim > 0)
 
     def node(index: jax.Array) -> jax.Array:
         return jnp.where(index < steps, start + index * size, stop)
 
     def step(index: jax.Array, so_far: _Crossing) -> _Crossing:
         t0, t1 = node(index), node(index + 1)
-        y, error, _, rounding, _ = Dop853().step(
-            term, t0, t1, so_far.y, None, so_far.rounding, False
-        )
-        distance = squared_norm(moon_offset(t1, jax.tree.leaves(y)[0]))
+        y, error, _, rounding, _ = solver.step(term, t0, t1, so_far.y, None, so_far.rounding, False)
+        distance = _least_squared_distance(term.model, t0, t1, state_of(so_far.y), state_of(y))
         worst = jnp.maximum(so_far.error, jnp.where(index < steps, error, 0.0))
         return _Crossing(y, rounding, worst, jnp.fmin(so_far.nearest_squared, distance))
 
     first = _Crossing(y, rounding, jnp.zeros(steps.shape), jnp.full(steps.shape, jnp.inf))
     return jax.lax.fori_loop(0, jnp.max(steps).astype(int), step, first)
+
+
+def _least_squared_distance(model: Model, t0: Any, t1: Any, before: Any, after: Any) -> jax.Array:
+    """From the Moon's centre, during a step. `Nystrom`'s can pass right over a perilune."""
+    moon_offset = across_lanes(model._moon_offset, after.ndim > 1)
+    offset = moon_offset(t1, after)
+    if not has_only_point_masses(model):
+        return squared_norm(offset)
+    falling, rising = sum(moon_offset(t0, before) * before[3:]), sum(offset * after[3:])
+    dip = rising * rising * (t1 - t0) / (rising - falling)
+    return jnp.abs(squared_norm(offset) - jnp.where((falling < 0) & (rising > 0), dip, 0.0))
 
 
 class _Memory(NamedTuple):
@@ -125,11 +142,17 @@ class _SampleStepper(diffrax.AbstractSolver):
             lambda carry: carry[1], attempt, (memory.steps, jnp.array(True), one, one, blank)
         )
         alive = (need <= _SLACK * planned) & (crossing.nearest_squared > accuracy.core**2)
-        y1 = (jnp.where(alive, crossing.y, jnp.nan), steps)
+        following = jnp.where(alive, _plan(planned, need, memory.need), 1.0)
+        ended, following = rarely(
+            jnp.any((following != planned) | (~alive & ~jnp.isnan(crossing.y[0]))),
+            (jnp.where(alive, crossing.y, jnp.nan), following),
+            (crossing.y, planned),
+        )
+        y1 = (ended, steps)
         reached = jnp.where(alive, crossing.nearest_squared, 0.0)
         memory = _Memory(
             crossing.rounding,
-            jnp.where(alive, _plan(planned, need, memory.need), 1.0),
+            following,
             need,
             jnp.fmin(memory.nearest_squared, crossing.nearest_squared),
             jnp.fmax(memory.farthest_squared, reached),
@@ -175,11 +198,15 @@ def integrate(
     length: int,
     accuracy: Accuracy,
     last: jax.Array | None = None,
+    flown: jax.Array | None = None,
 ) -> Flight:
     """Fly `length` intervals from the time `origin`, standing still after the `last` of them.
 
-    Lanes, if any, are the last axis.
+    Lanes, if any, are the last axis. Rows after the first `flown` intervals are left infinite.
     """
+    if has_only_point_masses(model):
+        fewest = jnp.ceil(jnp.abs(interval) / PointMasses._longest_step)
+        accuracy = accuracy._replace(minimum=jnp.maximum(accuracy.minimum, fewest))
     solution = diffrax.diffeqsolve(
         _CountingTerm(ModelTerm(model)),
         _SampleStepper(),
@@ -189,7 +216,7 @@ def integrate(
         y0=(state, jnp.ones(state.shape[1:])),
         args=(origin, interval, length if last is None else last, accuracy),
         saveat=diffrax.SaveAt(t0=True, steps=True, solver_state=True),
-        stepsize_controller=_EverySample(),
+        stepsize_controller=_EverySample(length if flown is None else flown),
         adjoint=diffrax.ForwardMode(),
         max_steps=length,
         throw=False,
@@ -204,6 +231,8 @@ def integrate(
 class _EverySample(diffrax.AbstractStepSizeController):
     """Steps of exactly one, which `ConstantStepSize` would round."""
 
+    count: Any
+
     def wrap(self, direction: Any) -> "_EverySample":
         return self
 
@@ -211,4 +240,6 @@ class _EverySample(diffrax.AbstractStepSizeController):
         return t0 + 1, None
 
     def adapt_step_size(self, t0: Any, t1: Any, *unused: Any, **more: Any) -> Any:
+        # A jump to the end, because diffrax checks a traced end with a callback.
+        t1 = jnp.where(t1 < self.count, t1, jnp.inf)
         return True, t1, t1 + 1, False, None, diffrax.RESULTS.successful

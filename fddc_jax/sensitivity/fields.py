@@ -17,16 +17,15 @@ class RotatingField:
 
     def __init__(self, model: CR3BP) -> None:
         self.mu = float(model.mu)
+        self.spin, self.moon = 1.0, 1 - self.mu  # the frame's rate about z, and the Moon's x
 
-    def rate(self, times: np.ndarray, middles: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Of `y`, shaped (6, 7, n): the state, then the columns of its transition matrix."""
-        along = np.array([[1.0], [0.0], [0.0]])
-        earth = _gravity(1 - self.mu, -self.mu * along, y[:3])
-        acceleration = earth + _gravity(self.mu, (1 - self.mu) * along, y[:3])
-        # The centrifugal and Coriolis terms are linear, so they act alike on every column.
-        acceleration[0] += y[0] + 2 * y[4]
-        acceleration[1] += y[1] - 2 * y[3]
-        return np.concatenate([y[3:], acceleration])
+    def acceleration(self, starts: Any, offsets: Any, sizes: Any, at: np.ndarray) -> np.ndarray:
+        """Of `at`, shaped (3, 7, n): a position about the Moon, then the columns of its partials.
+
+        The axes are the frame's at `starts`, held still for a step of length `sizes`.
+        """
+        earth = -np.stack([np.cos(offsets), np.sin(offsets), np.zeros_like(offsets)])
+        return _tide(1 - self.mu, earth, at) + _gravity(self.mu, np.zeros((3, 1)), at)
 
     def coordinate_partials(self, times: np.ndarray, axis: int) -> np.ndarray:
         """Of one rotating-frame coordinate to the position, shaped (3, n)."""
@@ -38,17 +37,16 @@ class InertialField:
 
     def __init__(self, model: EphemerisModel) -> None:
         self.mu, self.mu_sun = float(model.mu), float(model.mu_sun)
+        self.spin, self.moon = 0.0, 0.0
         self.start, self.interval = float(model._start), float(model._interval)
         self.powers = np.moveaxis(np.asarray(model._powers)[: int(model._last) + 1], 0, -1)
 
-    def rate(self, times: np.ndarray, middles: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def acceleration(self, starts: Any, offsets: Any, sizes: Any, at: np.ndarray) -> np.ndarray:
         """As in the integrator, the record that holds a step's middle serves the whole step."""
-        bodies = polynomial.polyval(*self._record(times, middles), tensor=False)
-        acceleration = _gravity(self.mu, np.zeros((3, 1)), y[:3])
-        for gm, body in (1 - self.mu, bodies[:3]), (self.mu_sun, bodies[3:]):
-            acceleration += _gravity(gm, body, y[:3])
-            acceleration[:, 0] -= gm * body / _length(body) ** 3  # its pull on the Moon
-        return np.concatenate([y[3:], acceleration])
+        record = self._record(starts + offsets, starts + sizes / 2)
+        bodies = polynomial.polyval(*record, tensor=False)
+        tides = _tide(1 - self.mu, bodies[:3], at) + _tide(self.mu_sun, bodies[3:], at)
+        return tides + _gravity(self.mu, np.zeros((3, 1)), at)
 
     def coordinate_partials(self, times: np.ndarray, axis: int) -> np.ndarray:
         """The rotating frame's axis over the Earth-Moon distance, shaped (3, n)."""
@@ -75,6 +73,13 @@ def field_of(model: Any) -> Field | None:
     if type(model) is CR3BP:
         return RotatingField(model)
     return InertialField(model) if type(model) is EphemerisModel else None
+
+
+def _tide(gm: float, body: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """`_gravity`, less the body's pull on the Moon."""
+    pull = _gravity(gm, body, positions)
+    pull[:, 0] -= gm * body / _length(body) ** 3
+    return pull
 
 
 def _gravity(gm: float, body: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -5,10 +5,12 @@ sample to the next on the steps that the flight took. On any other steps the tru
 differ, and over years it is far larger in a phase's derivative than the faults being looked for.
 """
 
-import numpy as np
-from scipy.integrate import DOP853 as Tableau
+from typing import Any
 
-from fddc_jax.propagation.signals import COORDINATES
+import numpy as np
+
+from fddc_jax.propagation import nystrom_tableau as tableau
+from fddc_jax.rules import SIGNALS
 from fddc_jax.sensitivity.fields import Field
 from fddc_jax.sensitivity.survey import Samples, Survey
 from fddc_jax.spectrum.analytic import sample_weights
@@ -21,7 +23,7 @@ def analytic(field: Field, survey: Survey, samples: Samples, peaks: Peaks) -> np
     """Shaped (peaks, 3, patchpoints, 6). A sample depends on the patchpoint before it alone."""
     step, edges = float(survey.step), np.asarray(survey.edges)
     transitions = transition_matrices(field, samples, step, edges)
-    axis = COORDINATES.index(survey.signal)
+    axis = SIGNALS.index(survey.signal)
     to_position = field.coordinate_partials(np.arange(survey.samples) * step, axis)
     partials = np.einsum("in,nij->nj", to_position, transitions[:, :3])
     weights = sample_weights(samples.signal, step, peaks)
@@ -62,9 +64,30 @@ def _cross(
 
 
 def _step(field: Field, times: np.ndarray, sizes: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The change over one step of Dormand and Prince's eighth-order method."""
-    rates = np.empty((Tableau.n_stages, *y.shape))
-    for stage, (node, weights) in enumerate(zip(Tableau.C, Tableau.A, strict=True)):
-        moved = y + sizes * np.einsum("s,sijn->ijn", weights[:stage], rates[:stage])
-        rates[stage] = field.rate(times + node * sizes, times + sizes / 2, moved)
-    return sizes * np.einsum("s,sijn->ijn", Tableau.B, rates)
+    """The change over one Nystrom step, which is taken about the Moon in axes that do not turn."""
+    position = y[:3].copy()
+    position[0, 0] -= field.moon
+    velocity = y[3:] + field.spin * _z_cross(position)
+    pulls = np.empty((len(tableau.NODES), *position.shape))
+
+    def weighted(weights: Any) -> np.ndarray:
+        return np.einsum("s,sijn->ijn", weights, pulls[: len(weights)])
+
+    for stage, (node, weights) in enumerate(zip(tableau.NODES, tableau.STAGE_WEIGHTS, strict=True)):
+        at = position + sizes * (node * velocity + sizes * weighted(weights))
+        pulls[stage] = field.acceleration(times, node * sizes, sizes, at)
+    moved = sizes * (velocity + sizes * weighted(tableau.POSITION_WEIGHTS))
+    sped = sizes * weighted(tableau.VELOCITY_WEIGHTS)
+    moved += _by_turning(-field.spin * sizes, position + moved)
+    sped += _by_turning(-field.spin * sizes, velocity + sped) - field.spin * _z_cross(moved)
+    return np.concatenate([moved, sped])
+
+
+def _by_turning(angle: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """How much vectors change when they are turned about z."""
+    across = _z_cross(vectors)
+    return np.sin(angle) * across + 2 * np.sin(angle / 2) ** 2 * _z_cross(across)
+
+
+def _z_cross(vectors: np.ndarray) -> np.ndarray:
+    return np.stack([-vectors[1], vectors[0], np.zeros_like(vectors[2])])

@@ -39,7 +39,7 @@ def analyze(signal: ArrayLike, step: ArrayLike, peaks: int = 5, method: str = "n
     whole = isinstance(peaks, numbers.Integral) and not isinstance(peaks, bool)
     if not whole or not 1 <= peaks <= MOST_PEAKS:
         raise InputError(f"peaks is {peaks!r}. Give a whole number from 1 to {MOST_PEAKS}.")
-    return _analyze(_as_signal(signal), _as_step(step), int(peaks), method)
+    return _analyze(as_signal(signal), as_step(step), int(peaks), method)
 
 
 def _as_real(value: Any, name: str) -> Any:
@@ -54,7 +54,7 @@ def _as_real(value: Any, name: str) -> Any:
     raise InputError(f"{name} has the type {array.dtype}. Give real numbers.")
 
 
-def _as_signal(signal: Any) -> Array:
+def as_signal(signal: Any) -> Array:
     array = _as_real(signal, "signal")
     if array.ndim != 1:
         raise InputError(f"signal has shape {array.shape}. Give one column; use jax.vmap for more.")
@@ -68,7 +68,7 @@ def _as_signal(signal: Any) -> Array:
     return array
 
 
-def _as_step(step: Any) -> Array:
+def as_step(step: Any) -> Array:
     array = _as_real(step, "step")
     remedy = "Give the time between samples, as one positive number."
     if array.ndim:

@@ -2,8 +2,8 @@
 
 import argparse
 import json
-import sys
 
+from fddc_jax.cli.terminal import tell
 from fddc_jax.mission.paper import TABLES
 from fddc_jax.propagation.backend import use_persistent_cache
 
@@ -26,14 +26,10 @@ def run(arguments: argparse.Namespace) -> int:
     use_persistent_cache()
     records = []
     for name in dict.fromkeys(arguments.only or TABLES):
-        for table in TABLES[name](None if arguments.quiet else _tell):
+        for table in TABLES[name](None if arguments.quiet else tell):
             records.append({"name": name} | table.record())
             if not arguments.json:
                 print(table, end="\n\n", flush=True)
     if arguments.json:
         print(json.dumps({"format": 1, "tables": records}, indent=2, allow_nan=False))
     return int(any(record["failures"] for record in records))
-
-
-def _tell(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)

@@ -13,8 +13,7 @@ from fddc_jax.epochs import format_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables.reader import Signal
 from fddc_jax.io.trajectories.arcs import FileTrajectory, many_body_states
-
-SIGNALS = ("x", "y", "z")
+from fddc_jax.rules import SIGNALS
 
 _FEWEST, _MOST = 2**12, 2**20  # samples, unless the user says otherwise
 _GOLDEN = (math.sqrt(5) - 1) / 2

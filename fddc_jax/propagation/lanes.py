@@ -1,0 +1,26 @@
+"""Many rows side by side. On the last axis they are contiguous, so XLA uses the vector units."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+LANES = 32  # enough to fill the vector units, few enough that a step stays in the cache
+
+
+def across_lanes(function: Callable[..., Any], lanes: bool) -> Callable[..., Any]:
+    return jax.vmap(function, in_axes=-1, out_axes=-1) if lanes else function
+
+
+def in_blocks(function: Any, rows: Any, lanes: int = LANES) -> Any:
+    """Apply a function of many rows to `lanes` rows at a time."""
+    count = len(jax.tree.leaves(rows)[0])
+    lanes = min(lanes, count)
+
+    def split(leaf: jax.Array) -> jax.Array:
+        padding = [(0, -count % lanes)] + [(0, 0)] * (leaf.ndim - 1)
+        return jnp.pad(leaf, padding, "edge").reshape(-1, lanes, *leaf.shape[1:])
+
+    blocks = jax.lax.map(lambda block: function(*block), jax.tree.map(split, rows))
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], blocks)

@@ -1,0 +1,147 @@
+"""A twelfth-order Runge-Kutta-Nystrom method as a diffrax solver, for point-mass models.
+
+Its 17 stages hold accelerations alone, and one step does the work of about three of DOP853's.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fddc_jax.dynamics.point_masses import small_turn
+from fddc_jax.propagation import nystrom_tableau as tableau
+from fddc_jax.propagation.steering import settled
+from fddc_jax.propagation.terms import (
+    ModelTerm,
+    VariationalTerm,
+    add_change,
+    combine,
+    run_stages,
+    squared_norm,
+    state_of,
+)
+
+# The estimate is of a tenth-order step, and the step taken is far better. This factor, measured,
+# makes a tolerance mean what it means to `Dop853`.
+_CAUTION = 1 / 30
+
+
+class Nystrom(diffrax.AbstractAdaptiveSolver):
+    """Its state and its error are as `Dop853`'s."""
+
+    term_structure: ClassVar = ModelTerm
+    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+
+    def order(self, terms: Any) -> int:
+        return 12
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
+        return jnp.zeros_like(y0)
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        model, size = terms.model, terms.contr(t0, t1)
+        offsets = jnp.expand_dims(tableau.NODES, range(1, size.ndim + 1)) * size
+        bodies = model._bodies(t0, offsets, settled)
+
+        def acceleration(stage: jax.Array, position: jax.Array) -> jax.Array:
+            return model._acceleration(jax.tree.map(lambda rows: rows[:, stage], bodies), position)
+
+        start = _about_moon(model, state_of(y0))
+        change: Any
+        if isinstance(terms, VariationalTerm):
+            moves = _held_still(model, y0[1])
+            pulls, gradients = _pulls(size, start, _with_gradient(acceleration))
+            (tides,) = _pulls(size, moves, lambda stage, at: (_times(gradients[stage], at),))
+            change = _change(model, size, start, pulls), _change(model, size, moves, tides)
+        else:
+            (pulls,) = _pulls(size, start, lambda stage, at: (acceleration(stage, at),))
+            change = _change(model, size, start, pulls)
+        y1, carried = add_change(y0, change, solver_state)
+        error = _relative_error(start[1], pulls)
+        return y1, error, {"y0": y0, "y1": y1}, carried, diffrax.RESULTS.successful
+
+
+def _about_moon(model: Any, state: jax.Array) -> jax.Array:
+    if model._rotating:
+        state -= (1 - model.mu) * _unit(0, 6, state.ndim - 1)
+    return _held_still(model, state)
+
+
+def _held_still(model: Any, state: jax.Array) -> jax.Array:
+    """Position and velocity, shaped (2, 3, ...), in the axes that the frame has now."""
+    pair = state.reshape(2, 3, *state.shape[1:])
+    return pair + _unit(1, 2, state.ndim) * _spun(pair[:1]) if model._rotating else pair
+
+
+def _pulls(size: jax.Array, start: jax.Array, pull: Callable[..., Any]) -> Any:
+    """`pull(stage, position)` at every stage: the acceleration, and whatever it returns beside."""
+    position, velocity = start
+
+    def stage_position(node: float, weights: Any, so_far: Any) -> jax.Array:
+        if not weights:
+            return position
+        # The newest pull comes in last, so that the rest need not wait for it.
+        early = position + size * (node * velocity + size * combine(weights[:-1], so_far[0]))
+        return early + (weights[-1] * size * size) * so_far[0][len(weights) - 1]
+
+    stages = zip(tableau.NODES, tableau.STAGE_WEIGHTS, strict=True)
+    return run_stages(
+        [functools.partial(stage_position, *stage) for stage in stages],
+        pull,
+        jax.eval_shape(pull, jnp.array(0), position),
+    )
+
+
+def _with_gradient(acceleration: Callable[..., jax.Array]) -> Callable[..., Any]:
+    """All six columns of a transition matrix then share each stage's gravity gradient."""
+
+    def both(stage: jax.Array, position: jax.Array) -> Any:
+        pull, linear = jax.linearize(functools.partial(acceleration, stage), position)
+        axes = jnp.broadcast_to(np.eye(3)[:, :, None], (3, *position.shape))
+        return pull, jax.vmap(linear, 1, 1)(axes)
+
+    return both
+
+
+def _times(matrix: jax.Array, columns: jax.Array) -> Any:
+    return sum(matrix[:, k, None] * columns[k] for k in range(3))
+
+
+def _change(model: Any, size: jax.Array, start: jax.Array, pulls: jax.Array) -> jax.Array:
+    """Of the state over the step, in the model's own frame."""
+    sums = [
+        lambda _: size * (start[1] + size * combine(tableau.POSITION_WEIGHTS, pulls)),
+        lambda _: size * combine(tableau.VELOCITY_WEIGHTS, pulls),
+    ]
+    change = run_stages(sums, lambda _, row: row, start[0])  # or XLA would sum at every use
+    if model._rotating:
+        cosine_less_one, sine = small_turn(size)
+        end, rest = start + change, start.ndim - 2
+        change += cosine_less_one * (1 - _unit(2, 3, rest)) * end - sine * _spun(end)
+        change -= _unit(1, 2, rest + 1) * _spun(change[:1])
+    return change.reshape(6, *change.shape[2:])
+
+
+def _spun(vectors: jax.Array) -> jax.Array:
+    """The z axis crossed with vectors that lie along axis 1."""
+    rest = vectors.ndim - 2
+    return _unit(1, 3, rest) * vectors[:, :1] - _unit(0, 3, rest) * vectors[:, 1:2]
+
+
+def _unit(number: int, length: int, trailing: int) -> np.ndarray:
+    """Sums of unit vectors compile to vector instructions, which stacked components do not."""
+    return np.eye(length)[number].reshape(length, *[1] * trailing)
+
+
+def _relative_error(velocity: jax.Array, pulls: jax.Array) -> jax.Array:
+    whole = squared_norm(velocity) + squared_norm(pulls[0]) + 1e-6
+    return _CAUTION * jnp.sqrt(squared_norm(combine(tableau.ERROR_WEIGHTS, pulls)) / whole)

@@ -1,0 +1,72 @@
+"""A model as a diffrax term, and what its solvers share. A state is (6,) or (6, lanes)."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import diffrax
+import jax
+import jax.numpy as jnp
+
+from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.lanes import across_lanes
+
+
+class ModelTerm(diffrax.AbstractTerm):
+    model: Model
+
+    def vf(self, t: Any, y: Any, args: Any) -> Any:
+        field = across_lanes(self.model.vector_field, y.ndim > 1)
+        return field(jnp.broadcast_to(t, y.shape[1:]), y)
+
+    def contr(self, t0: Any, t1: Any, **kwargs: Any) -> Any:
+        return t1 - t0
+
+    def prod(self, vf: Any, control: Any) -> Any:
+        return jax.tree.map(lambda rate: control * rate, vf)
+
+
+class VariationalTerm(ModelTerm):
+    """The state together with its transition matrix, shaped (6, 6, lanes)."""
+
+    def vf(self, t: Any, y: Any, args: Any) -> Any:
+        state, transition = y
+        rate, linear = jax.linearize(lambda at: ModelTerm.vf(self, t, at, args), state)
+        return rate, jax.vmap(linear, in_axes=1, out_axes=1)(transition)
+
+
+def state_of(y: Any) -> jax.Array:
+    return jax.tree.leaves(y)[0]
+
+
+def run_stages(inputs: Sequence[Callable[..., Any]], rate: Callable[..., Any], like: Any) -> Any:
+    """The rates of all stages. Stage k is `rate(k, inputs[k](the rates so far))`.
+
+    A loop with a switch, not a copy for each stage: XLA then compiles the model once and cannot
+    duplicate work across stages. With tangents it compiles 8 times and runs 2 times faster.
+    """
+
+    def stage(index: jax.Array, rates: Any) -> Any:
+        new = rate(index, jax.lax.switch(index, inputs, rates))
+        return jax.tree.map(
+            lambda rows, row: jax.lax.dynamic_update_index_in_dim(rows, row, index, 0), rates, new
+        )
+
+    empty = jax.tree.map(lambda leaf: jnp.zeros((len(inputs), *leaf.shape)), like)
+    return jax.lax.fori_loop(0, len(inputs), stage, empty)
+
+
+def combine(weights: Any, rates: jax.Array) -> Any:
+    return sum(float(weight) * rates[k] for k, weight in enumerate(weights) if weight)
+
+
+def add_change(y: Any, change: Any, rounding: Any) -> tuple[Any, Any]:
+    """The sum, and its rounding error to carry to the next step unless `rounding` is None."""
+    if rounding is None:
+        return jax.tree.map(jnp.add, y, change), None
+    change += rounding
+    total = y + change
+    return total, change - (total - y)
+
+
+def squared_norm(vector: jax.Array) -> Any:
+    return sum(component * component for component in vector)
