@@ -1,5 +1,7 @@
 """Warnings, and the reason for a failure, in a designer's terms."""
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,6 +16,7 @@ from fddc_jax.propagation.stepping import Accuracy
 from fddc_jax.spectrum import hann
 
 _DRIFT = 0.02  # bins; between the halves of a regular orbit, a clean peak moves far less
+_HIGHEST_RESONANCE = 8  # those of higher order are too thin to stop the solver
 
 
 def coupling_warnings(names: Sequence[str], goal: Goal) -> tuple[str, ...]:
@@ -84,7 +87,7 @@ def _reasons(names: Sequence[str], shooting: Shooting, report: Report) -> Iterat
     if status in (Status.ESCAPE, Status.IMPACT):
         return
     yield from _misses(names, shooting.goal, report)
-    causes = list(_causes(names, shooting, report))
+    causes = [*_resonances(names, shooting.goal, report), *_causes(names, shooting, report)]
     yield from causes
     if not causes and status != Status.LOST_MODE:
         yield (
@@ -134,6 +137,21 @@ def _misses(names: Sequence[str], goal: Goal, report: Report) -> Iterator[str]:
         parts.append(f"continuity by {report.gap:.1e}")
     if parts:
         yield f"The best iterate misses {', '.join(parts)}."
+
+
+def _resonances(names: Sequence[str], goal: Goal, report: Report) -> Iterator[str]:
+    """Whole ratios of two modes' frequencies that lie between the best iterate and the targets."""
+    reached = report.modes[:, FREQUENCY]
+    wanted = np.where(goal.given[:, FREQUENCY], goal.values[:, FREQUENCY], reached)
+    for fast, slow in itertools.permutations(np.flatnonzero(report.found & (reached > 0)), 2):
+        low, high = sorted(rates[fast] / rates[slow] for rates in (reached, wanted))
+        order = math.floor(high)
+        if low < order and 2 <= order <= _HIGHEST_RESONANCE:
+            yield (
+                f"Modes {names[fast]} and {names[slow]} meet their {order}:1 resonance on the way "
+                "to the targets, and motion near it is chaotic. Start from a guess on the "
+                "targets' side of it."
+            )
 
 
 def _causes(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:

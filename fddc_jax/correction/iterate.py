@@ -103,6 +103,7 @@ class Iterate(NamedTuple):
     off_slice: Any
     leaping: Any  # the next step is taken whatever the linear model's error
     fault: Any  # the latest reason for which a trial could not be used
+    guess_fault: Any  # why the guess could not be used on the whole span
     evaluations: Any
     iterations: Any
     history: Any  # rows: merit, largest gap
@@ -116,6 +117,16 @@ class Iterate(NamedTuple):
     @property
     def standard_accuracy(self) -> Accuracy:
         return self.accuracy._replace(tolerance=self.tolerance, minimum=1.0)
+
+
+class Outcome(NamedTuple):
+    """Of one trial."""
+
+    accepted: jax.Array
+    poor: jax.Array  # the Jacobian predicted the step badly
+    fault: jax.Array
+    length: jax.Array
+    error: jax.Array  # the linear model's, relative to the length
 
 
 def choose(condition: jax.Array, first: Any, second: Any) -> Any:
@@ -167,6 +178,7 @@ def first_iterate(shooting: Shooting) -> Iterate:
         off_slice=no,
         leaping=no,
         fault=none + Status.RUNNING,
+        guess_fault=none + Status.RUNNING,
         evaluations=none,
         iterations=none,
         history=jnp.full((HISTORY, 2), jnp.nan),

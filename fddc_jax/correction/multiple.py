@@ -10,6 +10,7 @@ from fddc_jax.correction.residuals import Form
 from fddc_jax.correction.shooting import Shooting, Step
 from fddc_jax.propagation.flight import slide
 from fddc_jax.propagation.stepping import Flight
+from fddc_jax.propagation.tangents import Crossings
 
 
 class Jacobian(NamedTuple):
@@ -81,17 +82,23 @@ class MultipleShooting(Shooting):
 
         return jax.vmap(one)(self.bounds[:, 0] * self.step, unknowns, change.reshape(-1, 6))
 
-    def linearize(self, unknowns: Any, chart: None, flight: Flight, expected: Any) -> Jacobian:
-        _, push = jax.linearize(lambda dots: self.tangents(flight, dots), jnp.zeros_like(unknowns))
-        directions = jnp.broadcast_to(jnp.eye(6)[:, None], (6, *unknowns.shape))
-        # Columns and rows one at a time: each is as large as the whole flight.
-        transitions = jnp.moveaxis(jax.lax.map(lambda dots: push(dots)[:-1, -1], directions), 0, -1)
+    def linearize(
+        self, unknowns: Any, chart: None, flight: Flight, expected: Any, aiming: Any = True
+    ) -> Jacobian:
+        crossings = Crossings.of((self.model, self.step), flight, self.bounds)
+        blank = self.blank_jacobian()._replace(transitions=crossings.over_segments()[:-1])
         if not self.spectrometer.signals:
-            return self.blank_jacobian()._replace(transitions=transitions)
-        values, pull = jax.vjp(lambda states: self.sight(states, expected).values, flight.states)
-        rows = jnp.eye(values.size).reshape(-1, *values.shape)
-        modes = jax.lax.map(lambda row: jax.linear_transpose(push, unknowns)(*pull(row))[0], rows)
-        return Jacobian(modes.reshape(*values.shape, -1), transitions)
+            return blank
+
+        def with_modes() -> Jacobian:
+            values, pull = jax.vjp(lambda at: self.sight(at, expected).values, flight.states)
+            _, pull_back = jax.vjp(crossings.carry, jnp.zeros_like(unknowns))
+            rows = jnp.eye(values.size).reshape(-1, *values.shape)
+            # One at a time: each is as large as the whole flight.
+            modes = jax.lax.map(lambda row: pull_back(*pull(row))[0], rows)
+            return blank._replace(modes=modes.reshape(*values.shape, -1))
+
+        return jax.lax.cond(aiming, with_modes, lambda: blank)
 
     def blank_jacobian(self) -> Jacobian:
         modes = jnp.zeros((len(self.goal.rank), 3, self.guess.size))

@@ -1,31 +1,17 @@
-"""What the solver's next step is for: its stages, and how it starts over when it is stuck."""
+"""What the solver's next step is for: its stages, and what it remembers of them."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from fddc_jax.correction import residuals, verdict
-from fddc_jax.correction.iterate import HISTORY, Anchor, Iterate, Stage, Status, choose
+from fddc_jax.correction import recovery, residuals, verdict
+from fddc_jax.correction.iterate import HISTORY, Anchor, Iterate, Outcome, Stage, Status, choose
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.shooting import Shooting
 
 JOINED = 1e-6  # gaps under this leave the spectrum as it will be
-PATIENCE = 20  # evaluations without progress
-# Near a resonance the Jacobian gains terms that grow as the span squared, and that hold for only
-# the tiniest steps. Over these parts of the span they are too small to mislead.
-SHORT_SPANS = (1 / 8, 1 / 24, 1 / 3)
-LEAPS = 4
-FEWEST_CYCLES = 5  # of the slowest targeted mode, in a short span
-
-
-class Outcome(NamedTuple):
-    accepted: jax.Array
-    poor: jax.Array  # the Jacobian predicted the step badly
-    fault: jax.Array
-    length: jax.Array
-    error: jax.Array  # the linear model's, relative to the length
 
 
 def follow(
@@ -39,7 +25,9 @@ def follow(
         leaping=last.leaping & (last.stay | ~accepted),
     )
     if shooting.single:
-        now = choose(starting, _coarsen(_take_aim(shooting, options, now)), now)
+        aimed = _take_aim(shooting, options, now)
+        aimed = choose(now.part == 1, _coarsen(aimed), aimed._replace(stage=Stage.SHORT))
+        now = choose(starting, aimed, now)
         now = _refine(last, now, outcome)
     else:
         now = now._replace(stage=jnp.where(starting, Stage.JOIN, now.stage))
@@ -47,8 +35,9 @@ def follow(
         now = choose(joined, _take_aim(shooting, options, now), now)
     now = _remember(shooting, last, now, outcome)
     now = verdict.conclude(shooting, options, last, now, accepted)
-    now = _when_stuck(shooting, options, last, now, outcome)
+    now = recovery.when_stuck(shooting, options, last, now, outcome)
     stale = jnp.any(now.form.polar != last.form.polar) | outcome.poor
+    stale |= (last.stage <= Stage.JOIN) & (now.stage > Stage.JOIN)
     stale |= last.stay & (last.stage != Stage.CHECK)
     wanted = accepted & stale & (~now.stay | (starting & (not shooting.single)))
     return now, wanted & (now.status == Status.RUNNING)
@@ -118,7 +107,7 @@ def _remember(shooting: Shooting, last: Iterate, now: Iterate, outcome: Outcome)
     merit = jnp.hypot(jnp.linalg.norm(rows / (scales + 1e-30)), now.seen.gap)
     # A coarse grid's error counts against its iterates, and a short span's are never the best.
     worth = merit + jnp.where(now.probe.accuracy.tolerance > now.tolerance, 1e-3, 0.0)
-    better = ((worth < now.best_merit) & (now.probe.part == 1)) | (last.stage == Stage.START)
+    better = ((worth < now.best_merit) | (last.stage == Stage.START)) & (now.probe.part == 1)
     record = jnp.where(last.regridded | (last.probe.part != now.probe.part), jnp.inf, now.record)
     iterations = last.iterations + ~last.stay
     written = (jnp.arange(HISTORY) == iterations)[:, None] & (last.stage != Stage.CHECK)
@@ -133,53 +122,4 @@ def _remember(shooting: Shooting, last: Iterate, now: Iterate, outcome: Outcome)
         evaluations=last.evaluations + 1,
         iterations=iterations,
         history=jnp.where(written, jnp.stack([merit, now.seen.gap]), now.history),
-    )
-
-
-def _when_stuck(
-    shooting: Shooting, options: Options, last: Iterate, now: Iterate, outcome: Outcome
-) -> Iterate:
-    going = (now.status == Status.RUNNING) & (now.stage != Stage.CHECK)
-    broken = last.stay & (outcome.fault != Status.RUNNING)
-    stuck = broken | now.search.exhausted | (now.idle > PATIENCE)
-    if shooting.single:
-        part = _next_part(shooting, now)
-        crawling = (now.search.radius < 3e-3) & (now.merit > 0.03) & (now.attempts < 2)
-        again = going & (last.stage != Stage.START) & (part < 0.6) & (stuck | crawling)
-        again &= part != now.anchor.probe.part
-        now, stuck = choose(again, _start_over(shooting, now, part), now), stuck & ~again
-        # With no shorter span to try, jump whatever ridge or kink is in the way.
-        leap = going & ~again & ~broken & (stuck | crawling) & (now.leaps < LEAPS)
-        bold = now._replace(search=shooting.first_search, leaping=True, leaps=now.leaps + 1, idle=0)
-        # The last resort gives up the slice, and with it the answer's derivative.
-        loose = bold._replace(anchor=now.anchor._replace(is_set=False), stay=True, off_slice=True)
-        now, stuck = choose(leap, choose(now.leaps < LEAPS // 2, bold, loose), now), stuck & ~leap
-    reason = jnp.where(now.fault != Status.RUNNING, now.fault, Status.STALLED)
-    spent = jnp.where(now.iterations >= options.max_iterations, Status.MAX_ITERATIONS, now.status)
-    return now._replace(status=jnp.where(going, jnp.where(stuck, reason, spent), now.status))
-
-
-def _next_part(shooting: Shooting, now: Iterate) -> jax.Array:
-    """The part of the span for the next attempt, or 1 if no shorter one is worth trying."""
-    cycles = now.guess_values[:, FREQUENCY] / shooting.bin_width
-    least = FEWEST_CYCLES / jnp.min(jnp.where(jnp.any(now.form.active, axis=1), cycles, jnp.inf))
-    part = jnp.array([*SHORT_SPANS, 1.0])[now.attempts]
-    # A power of two above the least, so that the choice does not move with the guess.
-    return jnp.maximum(part, 2 ** jnp.ceil(jnp.log2(least)))
-
-
-def _start_over(shooting: Shooting, now: Iterate, part: jax.Array) -> Iterate:
-    """From the guess, so that the answer still does not depend on the path."""
-    return now._replace(
-        unknowns=shooting.origin(),
-        stage=Stage.SHORT,
-        part=part,
-        accuracy=now.standard_accuracy._replace(refinement=1.0),
-        stay=True,
-        regridded=False,
-        search=shooting.first_search,
-        anchor=now.anchor._replace(is_set=False),
-        attempts=now.attempts + 1,
-        record=jnp.inf,
-        idle=0,
     )

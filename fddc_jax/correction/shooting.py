@@ -12,7 +12,7 @@ from fddc_jax.correction.modes import Goal
 from fddc_jax.correction.residuals import Form
 from fddc_jax.correction.tracking import Expectation, Sighting, Spectrometer
 from fddc_jax.dynamics.model import Model
-from fddc_jax.propagation.flight import fly, tangent_states
+from fddc_jax.propagation.flight import fly
 from fddc_jax.propagation.signals import sample_signal
 from fddc_jax.propagation.stepping import Accuracy, Flight
 
@@ -77,9 +77,6 @@ class Shooting(eqx.Module):
             signals = signals[:, jnp.arange(self.samples) + skipped]
         return signals
 
-    def tangents(self, flight: Flight, states_dot: jax.Array) -> jax.Array:
-        return tangent_states((self.model, self.step), flight, self.bounds, states_dot)
-
     @abc.abstractmethod
     def origin(self) -> jax.Array:
         """The unknowns of the guess."""
@@ -97,8 +94,13 @@ class Shooting(eqx.Module):
         """Apply a step."""
 
     @abc.abstractmethod
-    def linearize(self, unknowns: jax.Array, chart: Any, flight: Flight, expected: Any) -> Any:
-        """The Jacobian of the gaps and of the modes' values, reusing the finished flight."""
+    def linearize(
+        self, unknowns: jax.Array, chart: Any, flight: Flight, expected: Any, aiming: Any = True
+    ) -> Any:
+        """The Jacobian of the gaps and of the modes' values, reusing the finished flight.
+
+        Unless `aiming`, that of the modes is not needed yet, and may be left zero.
+        """
 
     @abc.abstractmethod
     def blank_jacobian(self) -> Any:

@@ -11,6 +11,7 @@ from fddc_jax.correction.residuals import Form, in_coordinates
 from fddc_jax.correction.shooting import Shooting, Step
 from fddc_jax.propagation.flight import slide
 from fddc_jax.propagation.stepping import Flight
+from fddc_jax.propagation.tangents import Crossings
 
 UNKNOWNS = 7  # six across the orbit, and one along it
 
@@ -102,9 +103,13 @@ class SingleShooting(Shooting):
     def move(self, unknowns: jax.Array, change: jax.Array) -> jax.Array:
         return unknowns + change
 
-    def linearize(self, unknowns: Any, chart: Chart, flight: Flight, expected: Any) -> Jacobian:
+    def linearize(
+        self, unknowns: Any, chart: Chart, flight: Flight, expected: Any, aiming: Any = True
+    ) -> Jacobian:
+        crossings = Crossings.of((self.model, self.step), flight, self.bounds)
+
         def column(direction: jax.Array) -> jax.Array:
-            tangents = self.tangents(flight, direction[None])
+            tangents = crossings.carry(direction[None])
             values = lambda states: self.sight(states, expected).values  # noqa: E731
             return jax.jvp(values, (flight.states,), (tangents,))[1]
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import optimistix as optx
 
 from fddc_jax.correction import residuals, schedule, verdict
-from fddc_jax.correction.iterate import Iterate, Seen, Stage, Status, choose
+from fddc_jax.correction.iterate import Iterate, Outcome, Seen, Stage, Status, choose
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.shooting import Probe, Shooting, Step
@@ -101,7 +101,7 @@ class Corrector(optx.AbstractLeastSquaresSolver):
         search = shooting.adapt(last.search, step, error, accepted)
         now = now._replace(search=choose(blame, search, last.search))
         poor = ~jnp.all(steady) | last.leaping | (error > (0.15 if shooting.single else 0.003))
-        outcome = schedule.Outcome(accepted, poor, fault, length, error)
+        outcome = Outcome(accepted, poor, fault, length, error)
         now, renew = schedule.follow(shooting, self.tolerances, last, now, outcome)
         now = _one_at_a_time(_renew, shooting, now, flight, renew)
         return now.unknowns, now, (seen, flight)
@@ -155,7 +155,7 @@ def _secant(last: Iterate, step: Step, seen: Seen, judged: jax.Array) -> Any:
 def _renew(shooting: Shooting, now: Iterate, flight: Flight, wanted: jax.Array) -> Iterate:
     def renewed() -> Iterate:
         jacobian = shooting.over(now.probe.part).linearize(
-            now.unknowns, now.chart, flight, now.probe.expected
+            now.unknowns, now.chart, flight, now.probe.expected, now.stage > Stage.JOIN
         )
         return schedule.with_jacobian(shooting, now, jacobian)
 

@@ -34,7 +34,7 @@ class CR3BP(PointMasses):
 
     def _bodies(self, start: jax.Array, offsets: jax.Array, settle: Settle) -> jax.Array:
         """The Earth's position."""
-        cosine_less_one, sine = small_turn(offsets)
+        cosine_less_one, sine = map(settle, small_turn(offsets))
         x, y, _ = np.eye(3).reshape(3, 3, *[1] * offsets.ndim)
         return (-1 - cosine_less_one) * x - sine * y
 
