@@ -31,9 +31,12 @@ def when_stuck(
         now, stuck = _try_again(shooting, last, now, going & ~rescued, stuck & ~rescued, broken)
         # If only trials escaped, the orbit handed back does not.
         reason = jnp.where(reason == Status.ESCAPE, Status.STALLED, reason)
-        reason = jnp.where(now.guess_fault != Status.RUNNING, now.guess_fault, reason)
-    spent = jnp.where(now.iterations >= options.max_iterations, Status.MAX_ITERATIONS, now.status)
-    return now._replace(status=jnp.where(going, jnp.where(stuck, reason, spent), now.status))
+    reason = jnp.where(stuck, reason, Status.MAX_ITERATIONS)
+    # With no iterate that lasted the span, what is handed back is the guess.
+    only_guess = (now.guess_fault != Status.RUNNING) & (now.best_merit == jnp.inf)
+    reason = jnp.where(only_guess, now.guess_fault, reason)
+    ends = going & (stuck | (now.iterations >= options.max_iterations))
+    return now._replace(status=jnp.where(ends, reason, now.status))
 
 
 def _rescue_guess(last: Iterate, now: Iterate, outcome: Outcome) -> tuple[Iterate, jax.Array]:

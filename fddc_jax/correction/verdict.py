@@ -9,7 +9,7 @@ from fddc_jax.correction.modes import AMPLITUDE, CAP
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.shooting import Shooting
 
-REFINEMENT = 1.5  # times the steps, which cuts an eighth-order method's error 25 times or more
+REFINEMENT = 1.5  # times the steps, which cuts either method's error 25 times or more
 MAX_REFINEMENT = 4.0
 
 

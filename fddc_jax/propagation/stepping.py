@@ -23,7 +23,7 @@ MAX_STEPS_PER_SAMPLE = 2**17
 class Accuracy(NamedTuple):
     """How finely to integrate. All fields are traced, so changing them compiles nothing."""
 
-    tolerance: Any = 1e-13  # on the error estimate of `Dop853`
+    tolerance: Any = 1e-13  # on the solver's estimate of a step's relative error
     refinement: Any = 1.0  # multiplies the step counts that the tolerance gives
     core: Any = 0.0  # a flight that comes this near the Moon's centre is given up, as NaN
     minimum: Any = 1.0  # steps a sample

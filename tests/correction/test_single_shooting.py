@@ -148,6 +148,26 @@ def test_a_failure_says_which(state, modes, status, words):
     np.testing.assert_array_equal(result.state, state)
 
 
+def test_a_guess_that_escapes_within_the_span_is_still_corrected():
+    guess = [0.8788, 0, 0, 0.12, 0.4701, 0]
+    assert np.abs(fddc.propagate(MODEL, guess, SAMPLING).states[:, 1]).max() > 0.5
+    modes = {"C": Mode("x", peak=1, frequency=3.6), "Q": Mode("x", near=0.96, amplitude=0.02)}
+    result = fddc.correct(MODEL, guess, SAMPLING, modes)
+    assert result.status == "converged"
+    found = flown_again(result)
+    assert abs(found[0, 0] - 3.6) < 1e-9
+    assert abs(independent.nearest(found, 0.96)[1] - 0.02) < 1e-9
+
+
+@pytest.mark.parametrize(("frequency", "named"), [(4.5, True), (3.5, False)])
+def test_a_resonance_in_the_way_is_named(frequency, named):
+    modes = {"C": Mode("x", peak=1, frequency=frequency), "Q": Mode("x", near=0.96, amplitude=0.07)}
+    guess, hurried = [0.8789, 0, 0, 0.02, 0.4701, 0], fddc.Options(max_iterations=1)
+    result = fddc.correct(MODEL, guess, SAMPLING, modes, options=hurried)
+    assert result.status == "max-iterations"
+    assert ("4:1 resonance" in result.message) == named
+
+
 def test_an_orbit_that_meets_its_targets_under_the_surface_is_an_impact():
     big_moon = fddc.Constants(moon_radius_km=20000.0)
     result = fddc.correct(fddc.CR3BP(constants=big_moon), DRO_GUESS, SAMPLING, MODES)

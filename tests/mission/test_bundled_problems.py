@@ -76,6 +76,28 @@ def test_the_frozen_constellation_keeps_its_spacing_and_shape(correct, tmp_path)
         )
 
 
+def test_turning_a_low_orbits_plane_does_not_make_it_swing():
+    sampling = fddc.Sampling(10 * fddc.YEAR, 65536)
+    model = fddc.EphemerisModel(independent.EPOCH, sampling.span)
+    frozen = fddc.frozen_orbit(7200 * fddc.KM, np.radians(49))
+    guess, (_, medium, long) = fddc.from_elements(model, frozen), fddc.averaged_frequencies(frozen)
+
+    def modes(**targets):
+        return {
+            "S": fddc.Mode("z", peak=1),
+            "M": fddc.Mode("x", near=float(medium), **targets),
+            "L": fddc.Mode("z", near=float(long)),
+        }
+
+    before = fddc.correct(model, guess, sampling, modes()).modes
+    turned = modes(frequency=float(before["M"].frequency), phase=float(before["M"].phase) + 0.6)
+    result = fddc.correct(model, guess, sampling, turned)
+    assert result.status == "converged"
+    assert result.modes["L"].amplitude < before["L"].amplitude + 5e-4
+    node = fddc.to_elements(model, result.state).raan
+    assert angle_between(node, -0.6) < 0.05
+
+
 SHORT_DRO = example("dro-cr3bp").replace("20 yr", "2 yr").replace("65536", "4096")
 STATE_GUESS = 'frame = "rotating"\nstate = [0.929817046666844, 0, 0, 0.01, 0.522717065584611, 0]'
 
