@@ -1,7 +1,7 @@
 """Dormand and Prince's eighth-order method as a diffrax solver, for any model."""
 
 import functools
-from typing import Any, ClassVar
+from typing import Any
 
 import diffrax
 import jax
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import DOP853 as Tableau
 
 from fddc_jax.propagation.terms import (
-    ModelTerm,
+    Method,
     add_change,
     combine,
     run_stages,
@@ -19,24 +19,9 @@ from fddc_jax.propagation.terms import (
 )
 
 
-class Dop853(diffrax.AbstractAdaptiveSolver):
-    """The solver's state is the rounding error carried by compensated summation, or None.
-
-    The error that a step returns is one number per lane, relative to the length of the step in
-    state space. It needs no units and no origin, so it suits any model.
-    """
-
-    term_structure: ClassVar = ModelTerm
-    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
-
+class Dop853(Method):
     def order(self, terms: Any) -> int:
         return 8
-
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
-        return jnp.zeros_like(y0)
-
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
-        return terms.vf(t0, y0, args)
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any

@@ -5,7 +5,7 @@ Its 17 stages hold accelerations alone, and one step does the work of about thre
 
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import diffrax
 import jax
@@ -16,7 +16,7 @@ from fddc_jax.dynamics.point_masses import small_turn
 from fddc_jax.propagation import nystrom_tableau as tableau
 from fddc_jax.propagation.steering import settled
 from fddc_jax.propagation.terms import (
-    ModelTerm,
+    Method,
     VariationalTerm,
     add_change,
     combine,
@@ -30,20 +30,9 @@ from fddc_jax.propagation.terms import (
 _CAUTION = 1 / 30
 
 
-class Nystrom(diffrax.AbstractAdaptiveSolver):
-    """Its state and its error are as `Dop853`'s."""
-
-    term_structure: ClassVar = ModelTerm
-    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
-
+class Nystrom(Method):
     def order(self, terms: Any) -> int:
         return 12
-
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
-        return jnp.zeros_like(y0)
-
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
-        return terms.vf(t0, y0, args)
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any

@@ -1,7 +1,7 @@
 """A model as a diffrax term, and what its solvers share. A state is (6,) or (6, lanes)."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import diffrax
 import jax
@@ -32,6 +32,23 @@ class VariationalTerm(ModelTerm):
         state, transition = y
         rate, linear = jax.linearize(lambda at: ModelTerm.vf(self, t, at, args), state)
         return rate, jax.vmap(linear, in_axes=1, out_axes=1)(transition)
+
+
+class Method(diffrax.AbstractAdaptiveSolver):
+    """The solver's state is the rounding error carried by compensated summation, or None.
+
+    The error that a step returns is one number per lane, relative to the length of the step in
+    state space. It needs no units and no origin, so it suits any model.
+    """
+
+    term_structure: ClassVar = ModelTerm
+    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
+        return jnp.zeros_like(y0)
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
 
 
 def state_of(y: Any) -> jax.Array:
