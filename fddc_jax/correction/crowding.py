@@ -149,7 +149,9 @@ def _low_band(signal: np.ndarray, place: float) -> np.ndarray:
 def _look(spectrometer: Spectrometer, signals: Any, width: Any, goal: Goal) -> jax.Array:
     zero = jnp.zeros(1)
     afresh = Expectation(zero == 0, zero, zero, zero, zero, zero, goal.near)
-    return jax.lax.map(lambda s: spectrometer.look(s[None], width, goal, afresh).values[0], signals)
+    return jax.lax.map(
+        lambda s: spectrometer.look(s[None], width, goal, afresh)[0].values[0], signals
+    )
 
 
 @compiled

@@ -80,7 +80,7 @@ def _partials(shooting: Shooting, iterate: Iterate, moving: Any, fixed: Any) -> 
         problem = rebuilt(inputs[UNKNOWNS:])
         states = problem.states(inputs[:UNKNOWNS], iterate.chart)
         flight = problem.fly(states, iterate.accuracy)
-        return states, problem.sight(flight.states, iterate.probe.expected).values
+        return states, problem.sight(flight, iterate.probe.expected)[0].values
 
     def slice_rows(values: jax.Array, jacobian: jax.Array) -> jax.Array:
         return unit_rows(residuals.in_coordinates(iterate.form, values, jacobian), iterate.form)[0]
@@ -89,9 +89,8 @@ def _partials(shooting: Shooting, iterate: Iterate, moving: Any, fixed: Any) -> 
         def measure(probe: Probe) -> Any:
             problem = rebuilt(parameters).over(probe.part)
             flight = problem.fly(problem.guess, probe.accuracy)
-            values = problem.sight(flight.states, probe.expected).values
-            jacobian = problem.linearize(problem.origin(), iterate.chart, flight, probe.expected)
-            return values, jacobian.modes
+            sighting, trial = problem.sight(flight, probe.expected)
+            return sighting.values, problem.linearize(problem.origin(), iterate.chart, trial).modes
 
         # A loop, so that the two measurements share their compiled code.
         probes = jax.tree.map(

@@ -1,5 +1,6 @@
 """Multiple shooting: every patchpoint is free, and Levenberg-Marquardt damping adapts."""
 
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -7,9 +8,8 @@ import jax.numpy as jnp
 
 from fddc_jax.correction import banded
 from fddc_jax.correction.residuals import Form
-from fddc_jax.correction.shooting import Shooting, Step
+from fddc_jax.correction.shooting import Shooting, Step, Trial
 from fddc_jax.propagation.flight import slide
-from fddc_jax.propagation.stepping import Flight
 from fddc_jax.propagation.tangents import Crossings
 
 
@@ -82,16 +82,14 @@ class MultipleShooting(Shooting):
 
         return jax.vmap(one)(self.bounds[:, 0] * self.step, unknowns, change.reshape(-1, 6))
 
-    def linearize(
-        self, unknowns: Any, chart: None, flight: Flight, expected: Any, aiming: Any = True
-    ) -> Jacobian:
-        crossings = Crossings.of((self.model, self.step), flight, self.bounds)
+    def linearize(self, unknowns: Any, chart: None, trial: Trial, aiming: Any = True) -> Jacobian:
+        crossings = Crossings.of((self.model, self.step), trial.flight, self.bounds)
         blank = self.blank_jacobian()._replace(transitions=crossings.over_segments()[:-1])
         if not self.spectrometer.signals:
             return blank
 
         def with_modes() -> Jacobian:
-            values, pull = jax.vjp(lambda at: self.sight(at, expected).values, flight.states)
+            values, pull = jax.vjp(partial(self.values, trial), trial.flight.states)
             _, pull_back = jax.vjp(crossings.carry, jnp.zeros_like(unknowns))
             rows = jnp.eye(values.size).reshape(-1, *values.shape)
             # One at a time: each is as large as the whole flight.

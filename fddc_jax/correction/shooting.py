@@ -25,6 +25,14 @@ class Probe(NamedTuple):
     part: Any  # of the span
 
 
+class Trial(NamedTuple):
+    """What a Jacobian reuses of the evaluation at which it is taken."""
+
+    flight: Flight
+    expected: Expectation
+    located: Any  # the peaks
+
+
 class Step(NamedTuple):
     change: jax.Array  # of the unknowns
     rows: jax.Array  # the residual that the linear model expects after it
@@ -59,9 +67,15 @@ class Shooting(eqx.Module):
     def fly(self, states: jax.Array, accuracy: Accuracy) -> Flight:
         return fly(self.model, states, self.bounds, self.step, self.length, accuracy)
 
-    def sight(self, states: jax.Array, expected: Expectation) -> Sighting:
-        """The modes of a flight's states."""
-        return self.spectrometer.look(self.signals(states), self.bin_width, self.goal, expected)
+    def sight(self, flight: Flight, expected: Expectation) -> tuple[Sighting, Trial]:
+        signals = self.signals(flight.states)
+        sighting, located = self.spectrometer.look(signals, self.bin_width, self.goal, expected)
+        return sighting, Trial(flight, expected, located)
+
+    def values(self, trial: Trial, states: jax.Array) -> jax.Array:
+        """The trial's modes again, to be differentiated by its flight's `states`."""
+        cues = self.bin_width, self.goal, trial.expected, trial.located
+        return self.spectrometer.look(self.signals(states), *cues)[0].values
 
     def signals(self, states: jax.Array) -> jax.Array:
         """A row for each signal, with the segments joined."""
@@ -94,10 +108,8 @@ class Shooting(eqx.Module):
         """Apply a step."""
 
     @abc.abstractmethod
-    def linearize(
-        self, unknowns: jax.Array, chart: Any, flight: Flight, expected: Any, aiming: Any = True
-    ) -> Any:
-        """The Jacobian of the gaps and of the modes' values, reusing the finished flight.
+    def linearize(self, unknowns: jax.Array, chart: Any, trial: Trial, aiming: Any = True) -> Any:
+        """The Jacobian of the gaps and of the modes' values.
 
         Unless `aiming`, that of the modes is not needed yet, and may be left zero.
         """

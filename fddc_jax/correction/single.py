@@ -1,5 +1,6 @@
 """Single shooting: seven redundant coordinates about the guess, and a trust region in them."""
 
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -8,9 +9,8 @@ import jax.numpy as jnp
 from fddc_jax import elements, frames
 from fddc_jax.correction.modes import AMPLITUDE, PHASE
 from fddc_jax.correction.residuals import Form, in_coordinates
-from fddc_jax.correction.shooting import Shooting, Step
+from fddc_jax.correction.shooting import Shooting, Step, Trial
 from fddc_jax.propagation.flight import slide
-from fddc_jax.propagation.stepping import Flight
 from fddc_jax.propagation.tangents import Crossings
 
 UNKNOWNS = 7  # six across the orbit, and one along it
@@ -103,15 +103,12 @@ class SingleShooting(Shooting):
     def move(self, unknowns: jax.Array, change: jax.Array) -> jax.Array:
         return unknowns + change
 
-    def linearize(
-        self, unknowns: Any, chart: Chart, flight: Flight, expected: Any, aiming: Any = True
-    ) -> Jacobian:
-        crossings = Crossings.of((self.model, self.step), flight, self.bounds)
+    def linearize(self, unknowns: Any, chart: Chart, trial: Trial, aiming: Any = True) -> Jacobian:
+        crossings = Crossings.of((self.model, self.step), trial.flight, self.bounds)
 
         def column(direction: jax.Array) -> jax.Array:
             tangents = crossings.carry(direction[None])
-            values = lambda states: self.sight(states, expected).values  # noqa: E731
-            return jax.jvp(values, (flight.states,), (tangents,))[1]
+            return jax.jvp(partial(self.values, trial), (trial.flight.states,), (tangents,))[1]
 
         to_state = jax.vmap(column, out_axes=-1)(jnp.eye(6))
         return Jacobian(to_state @ jax.jacfwd(self.states)(unknowns, chart)[0])

@@ -18,7 +18,7 @@ from fddc_jax.correction import residuals, schedule, verdict
 from fddc_jax.correction.iterate import Iterate, Outcome, Seen, Stage, Status, choose
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
 from fddc_jax.correction.options import Options
-from fddc_jax.correction.shooting import Probe, Shooting, Step
+from fddc_jax.correction.shooting import Probe, Shooting, Step, Trial
 from fddc_jax.correction.tracking import Expectation
 from fddc_jax.propagation.stepping import Flight
 
@@ -55,12 +55,18 @@ def _residual(unknowns: jax.Array, args: Any) -> Any:
     states = shooting.states(unknowns, iterate.chart)
     states = jnp.where(jnp.all(unknowns == shooting.origin()), shooting.guess, states)
     flight = shooting.fly(states, probe.accuracy)
-    sighting = _one_at_a_time(
-        lambda shooting, *inputs: shooting.sight(*inputs), shooting, flight.states, probe.expected
-    )
+    sighting, located = _one_at_a_time(_sight, shooting, flight, probe.expected)
     gaps = flight.states[:-1, -1] - states[1:]
     rows = residuals.rows(iterate.form, sighting.values, iterate.targets)
-    return (rows, gaps), (Seen.of(states, flight, sighting, gaps), flight)
+    return (rows, gaps), (
+        Seen.of(states, flight, sighting, gaps),
+        Trial(flight, probe.expected, located),
+    )
+
+
+def _sight(shooting: Shooting, flight: Flight, expected: Expectation) -> Any:
+    sighting, trial = shooting.sight(flight, expected)
+    return sighting, trial.located  # the flight need not be copied out of a batch's loop
 
 
 class Corrector(optx.AbstractLeastSquaresSolver):
@@ -78,9 +84,9 @@ class Corrector(optx.AbstractLeastSquaresSolver):
         rows = residuals.rows(last.form, last.seen.sighting.values, last.targets)
         step = linear.propose(rows, last.seen.gaps)
         step = choose(last.stay, jax.tree.map(jnp.zeros_like, step), step)
-        trial = jnp.where(last.stay, y, shooting.move(y, step.change))
+        unknowns = jnp.where(last.stay, y, shooting.move(y, step.change))
         probe = Probe(last.accuracy, _expect(shooting, last, step), last.part)
-        (rows, gaps), (seen, flight) = fn(trial, (shooting, last, probe))
+        (rows, gaps), (seen, trial) = fn(unknowns, (shooting, last, probe))
 
         # A mode that has just sunk or surfaced is measured another way, so it proves nothing.
         steady = seen.sighting.found == last.seen.sighting.found
@@ -93,7 +99,7 @@ class Corrector(optx.AbstractLeastSquaresSolver):
         error = jnp.where(judged, error, 0.0)
         accepted = (fault == Status.RUNNING) & (error < 1)
 
-        moved = last._replace(unknowns=trial, seen=seen, probe=probe)
+        moved = last._replace(unknowns=unknowns, seen=seen, probe=probe)
         moved = moved._replace(jacobian=_secant(last, step, seen, judged), fresh=False)
         now = choose(accepted | (last.stage == Stage.START), moved, last)
         # An old Jacobian is renewed before the region is blamed.
@@ -103,8 +109,8 @@ class Corrector(optx.AbstractLeastSquaresSolver):
         poor = ~jnp.all(steady) | last.leaping | (error > (0.15 if shooting.single else 0.003))
         outcome = Outcome(accepted, poor, fault, length, error)
         now, renew = schedule.follow(shooting, self.tolerances, last, now, outcome)
-        now = _one_at_a_time(_renew, shooting, now, flight, renew)
-        return now.unknowns, now, (seen, flight)
+        now = _one_at_a_time(_renew, shooting, now, trial, renew)
+        return now.unknowns, now, (seen, trial)
 
     def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Any, tags: Any) -> Any:
         done = (state.status != Status.RUNNING) | (state.evaluations >= options["until"])
@@ -152,10 +158,10 @@ def _secant(last: Iterate, step: Step, seen: Seen, judged: jax.Array) -> Any:
     return last.jacobian._replace(modes=last.jacobian.modes + jnp.where(judged, update, 0.0))
 
 
-def _renew(shooting: Shooting, now: Iterate, flight: Flight, wanted: jax.Array) -> Iterate:
+def _renew(shooting: Shooting, now: Iterate, trial: Trial, wanted: jax.Array) -> Iterate:
     def renewed() -> Iterate:
         jacobian = shooting.over(now.probe.part).linearize(
-            now.unknowns, now.chart, flight, now.probe.expected, now.stage > Stage.JOIN
+            now.unknowns, now.chart, trial, now.stage > Stage.JOIN
         )
         return schedule.with_jacobian(shooting, now, jacobian)
 

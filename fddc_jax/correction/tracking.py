@@ -44,32 +44,43 @@ class Spectrometer(eqx.Module):
     capacity: int = eqx.field(static=True)
 
     def look(
-        self, signals: jax.Array, bin_width: jax.Array, goal: Goal, expected: Expectation
-    ) -> Sighting:
-        """Sight the modes in `signals`, one row each. Only `.values` has a derivative."""
+        self,
+        signals: jax.Array,
+        bin_width: jax.Array,
+        goal: Goal,
+        expected: Expectation,
+        located: Any = None,
+    ) -> tuple[Sighting, Any]:
+        """Sight the modes in `signals`, one row each. Only `.values` has a derivative.
+
+        The second result, given back as `located`, spares the same look its search for peaks.
+        """
         modes = jnp.arange(len(self.signal_of_mode))
         owner = jnp.array(self.signal_of_mode, int)
         if not self.signals:
-            return Sighting(jnp.zeros((0, 3)), modes > 0, modes > 0, 0.0 * modes, 0.0 * modes)
+            return Sighting(jnp.zeros((0, 3)), modes > 0, modes > 0, 0.0 * modes, 0.0 * modes), None
         cues = jax.lax.stop_gradient(_in_bins(goal, expected, bin_width))
-        sightings = jax.lax.map(
-            lambda row: self._look_at(row[0], owner == row[1], *cues),
-            (signals, jnp.arange(len(signals))),
+        sightings, located = jax.lax.map(
+            lambda row: self._look_at(row[0], owner == row[1], *cues, row[2]),
+            (signals, jnp.arange(len(signals)), located),
         )
         seen = jax.tree.map(lambda leaf: leaf[owner, modes], sightings)
-        return seen._replace(
+        seen = seen._replace(
             values=seen.values.at[:, FREQUENCY].multiply(bin_width),
             rival=seen.rival * bin_width,
             neighbour=seen.neighbour * bin_width,
         )
+        return seen, located
 
-    def _look_at(self, signal: jax.Array, own: jax.Array, wanted: Any, expected: Any) -> Sighting:
+    def _look_at(
+        self, signal: jax.Array, own: jax.Array, wanted: Any, expected: Any, located: Any
+    ) -> tuple[Sighting, Any]:
         spectrum = amplitude_spectrum(jax.lax.stop_gradient(signal))
         floors = jax.vmap(_floor, (None, None, 0, 0))(spectrum, self.deepest_rank, wanted, expected)
         floor = jnp.min(jnp.where(own[:, None], floors, jnp.inf), axis=0)
         favoured = (own & wanted.leads) * jnp.where(expected.seek, wanted.near, expected.frequency)
-        peaks = fit(signal, self.capacity, self.method, floor, favoured)
-        return jax.vmap(_sight, (None, None, 0, 0))(signal, peaks, wanted, expected)
+        peaks = fit(signal, self.capacity, self.method, floor, favoured, located)
+        return jax.vmap(_sight, (None, None, 0, 0))(signal, peaks, wanted, expected), peaks.located
 
 
 class _Wanted(NamedTuple):

@@ -34,6 +34,7 @@ class Fit(NamedTuple):
     rules: Rules
     table: Array
     leftover: Array  # the residual's transform at the bins
+    located: Any  # all that the search found; it has no derivative
 
 
 def extract(signal: Array, capacity: int, method: str, floor: Array | None = None) -> Components:
@@ -48,8 +49,12 @@ def fit(
     method: str,
     floor: Array | None = None,
     favoured: Array | None = None,
+    located: Any = None,
 ) -> Fit:
-    """A peak at one of the `favoured` frequencies goes before a slightly larger one in its lobe."""
+    """A peak at one of the `favoured` frequencies goes before a slightly larger one in its lobe.
+
+    Given `.located` of an earlier fit of this same signal, the search is skipped.
+    """
     if method not in METHODS:
         raise ValueError(f"method is {method!r}, not one of {METHODS}.")
     mean, varying = transform.split_mean(signal)
@@ -57,7 +62,9 @@ def fit(
     floor = jnp.zeros(()) if floor is None else floor
     # Each signal of a batch stops after its own last peak, and its loop stays one kernel.
     find = jax.custom_batching.sequential_vmap(partial(_find_peaks, capacity, method))
-    unknowns, rules, leftover = find(*jax.lax.stop_gradient((varying, table, floor, favoured)))
+    if located is None:
+        located = find(*jax.lax.stop_gradient((varying, table, floor, favoured)))
+    unknowns, rules, leftover = located
 
     unknowns = as_function_of_signal(method, table, unknowns, rules)
     frequency = unknowns[:, 0]
@@ -65,7 +72,7 @@ def fit(
     components = Components(
         frequency, transform.turn(unknowns[:, 1:], -frequency), mean, rules.found
     )
-    return Fit(components, unknowns, rules, table, leftover)
+    return Fit(components, unknowns, rules, table, leftover, located)
 
 
 class _Progress(NamedTuple):
