@@ -143,7 +143,9 @@ def _resonances(names: Sequence[str], goal: Goal, report: Report) -> Iterator[st
     """Whole ratios of two modes' frequencies that lie between the best iterate and the targets."""
     reached = report.modes[:, FREQUENCY]
     wanted = np.where(goal.given[:, FREQUENCY], goal.values[:, FREQUENCY], reached)
-    for fast, slow in itertools.permutations(np.flatnonzero(report.found & (reached > 0)), 2):
+    for fast, slow in itertools.permutations(
+        np.flatnonzero(report.found & (reached > 0)).tolist(), 2
+    ):
         low, high = sorted(rates[fast] / rates[slow] for rates in (reached, wanted))
         order = math.floor(high)
         if low < order and 2 <= order <= _HIGHEST_RESONANCE:

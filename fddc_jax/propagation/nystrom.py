@@ -28,6 +28,7 @@ from fddc_jax.propagation.terms import (
 # The estimate is of a tenth-order step, and the step taken is far better. This factor, measured,
 # makes a tolerance mean what it means to `Dop853`.
 _CAUTION = 1 / 30
+_ROUNDING = 1e-14  # an estimate under this counts for less and less
 
 
 class Nystrom(Method):
@@ -133,4 +134,8 @@ def _unit(number: int, length: int, trailing: int) -> np.ndarray:
 
 def _relative_error(velocity: jax.Array, pulls: jax.Array) -> jax.Array:
     whole = squared_norm(velocity) + squared_norm(pulls[0]) + 1e-6
-    return _CAUTION * jnp.sqrt(squared_norm(combine(tableau.ERROR_WEIGHTS, pulls)) / whole)
+    square = squared_norm(combine(tableau.ERROR_WEIGHTS, pulls))
+    # Rounding must not pass for truncation, since shorter steps would not cure it. The tides are
+    # differences of terms of about one.
+    trusted = square / (square + _ROUNDING**2 * (whole + 1))
+    return _CAUTION * trusted * jnp.sqrt(square / whole)

@@ -131,6 +131,9 @@ class _SampleStepper(diffrax.AbstractSolver):
             steps = jnp.ceil(planned * accuracy.refinement)
             crossing = cross_sample(term, start, stop, steps, y0[0], memory.rounding)
             need = steps * jnp.sqrt(jnp.sqrt(jnp.sqrt(crossing.error / accuracy.tolerance)))
+            # On a much refined grid, what error is left may be rounding: never chase it.
+            slight = crossing.error < 1e-3 * accuracy.tolerance
+            need = jnp.where(slight, jnp.minimum(need, 0.75 * planned), need)
             # A step far too long says little about the right one, hence the limit on growth.
             again = (need > _SLACK * planned) & (planned < MAX_STEPS_PER_SAMPLE)
             more = jnp.minimum(jnp.ceil(jnp.minimum(need, 8 * planned)), MAX_STEPS_PER_SAMPLE)

@@ -68,6 +68,18 @@ def test_rounding_of_late_times_is_not_taken_for_truncation(ephemeris):
     assert flight.steps.max() == 1
 
 
+@pytest.mark.parametrize("tolerance", [1e-15, 3e-13])
+def test_a_refined_grid_does_not_chase_rounding(ephemeris, tolerance):
+    state = ephemeris.from_rotating(0.0, DRO_GUESS)
+    plain, refined = (
+        jax.jit(fly, static_argnums=4)(
+            ephemeris, state[None], [[0.0, 256.0]], 0.05, 256, Accuracy(tolerance, refinement)
+        ).steps.sum()
+        for refinement in (1.0, 5.0)
+    )
+    assert 2 * plain < refined <= 6 * plain
+
+
 def test_capstone_is_missed_by_what_point_masses_miss():
     start = [-14020.11259977861, 40246.96708925668, -49966.68907537949]
     start += [0.05201177298757925, 0.07385192463128488, -0.1177596557968113]
