@@ -5,9 +5,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from fddc_jax.correction import residuals
 from fddc_jax.correction.iterate import Iterate, Outcome, Stage, Status, choose
-from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
+from fddc_jax.correction.modes import FREQUENCY
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.shooting import Shooting
 
@@ -60,12 +59,12 @@ def _try_again(
     shooting: Shooting, last: Iterate, now: Iterate, going: Any, stuck: Any, broken: Any
 ) -> tuple[Iterate, jax.Array]:
     """Start over on another span, or else leap. Also says whether the run is still stuck."""
-    part, blurred = _next_part(shooting, now), _blurs_a_mode(last, now)
+    part = _next_part(shooting, now)
     crawling = (now.search.radius < 3e-3) & (now.merit > 0.03) & (now.attempts < 2)
     fresh_span = (part < 0.6) & (part != now.anchor.probe.part)
     misled = broken & (now.anchor.probe.part < 1) & (now.attempts <= len(SHORT_SPANS))
     again = going & (last.stage != Stage.START)
-    again &= blurred | misled | (fresh_span & (stuck | crawling))
+    again &= misled | (fresh_span & (stuck | crawling))
     now = choose(again, _start_over(shooting, now, jnp.where(fresh_span, part, 1.0)), now)
     # With no shorter span to try, jump whatever ridge or kink is in the way.
     leap = going & ~again & ~broken & (stuck | crawling) & (now.leaps < LEAPS)
@@ -73,16 +72,6 @@ def _try_again(
     # The last resort gives up the slice, and with it the answer's derivative.
     loose = bold._replace(anchor=now.anchor._replace(is_set=False), stay=True, off_slice=True)
     return choose(leap, choose(now.leaps < LEAPS // 2, bold, loose), now), stuck & ~again & ~leap
-
-
-def _blurs_a_mode(last: Iterate, now: Iterate) -> jax.Array:
-    """On a short span a small mode can merge with a neighbour, and lead the solver astray."""
-    short, whole = (
-        residuals.to_polar(values)[:, AMPLITUDE]
-        for values in (now.seen.sighting.values, now.guess_values)
-    )
-    differs = jnp.any(now.form.active, axis=1) & ~now.absent & (jnp.abs(short - whole) > whole / 2)
-    return last.starting & (last.part < 1) & jnp.any(differs)
 
 
 def _next_part(shooting: Shooting, now: Iterate) -> jax.Array:
