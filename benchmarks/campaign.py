@@ -1,7 +1,7 @@
 """How often `correct` converges with default settings, beside plain minimum-norm Newton.
 
 Run as `python -m benchmarks.campaign`. Every claimed success is judged afresh by independent code.
-Seed 1 is the one to tune on, and seed 2 the one to report.
+Seed 3 is the one to report, so tune on any other.
 """
 
 import argparse
