@@ -21,6 +21,7 @@ SLOWEST = (
     "tests/derivatives/test_through_correct.py",
     "tests/correction/test_single_shooting.py",
     "tests/correction/",
+    "tests/spectrum/test_derivatives.py",
     "tests/notebooks/",
     "tests/derivatives/",
     "tests/plots/",

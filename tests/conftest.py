@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -12,3 +13,6 @@ os.environ["MPLBACKEND"] = "Agg"
 from fddc_jax.propagation.backend import use_persistent_cache
 
 use_persistent_cache()  # tests, docs and notebooks with the same shapes compile once
+
+# Tracing leaves millions of objects behind, and the collector would walk them over and over.
+gc.set_threshold(100_000, 20, 100)
