@@ -148,7 +148,9 @@ def _sight(signal: jax.Array, fitted: Fit, wanted: _Wanted, expected: Any) -> Si
     frequency, phasor = jax.lax.stop_gradient((peaks.frequency, peaks.phasor))
     amplitude = jnp.hypot(*phasor.T)
 
-    larger = jnp.sum(amplitude > amplitude[:, None], axis=1)
+    # A slight drift is fitted as a small part of a huge, slow sinusoid, which must not rank first.
+    swing = amplitude * jnp.minimum(1.0, frequency**2)
+    larger = jnp.sum(swing > swing[:, None], axis=1)
     merit = jnp.where(
         wanted.rank > 0,
         peaks.found & (larger == wanted.rank - 1),
