@@ -2,8 +2,8 @@
 
 A truth is kept if it is regular: flown by the reference integrator it is continuous and stays 200
 km above the Moon, and each targeted mode's frequency in either half of the span is that of the
-whole to a tenth of a bin. A peak under a thousandth of its signal's largest is no basic mode. No
-problem is ever tried on a solver before it is kept.
+whole to a tenth of a bin. A DRO's mode Q must be its free libration, not a forced
+line or a combination tone beside it. No problem is ever tried on a solver before it is kept.
 """
 
 import dataclasses
@@ -24,7 +24,7 @@ _GRIDS = {"dro": (10, 16_384), "elfo": (8, 32_768), "nrho": (3, 32_768)}  # year
 _JULIAN_DATES = (2458849.5, 2466154.5)  # 2020 to 2040
 _LOWEST = 1937.4 * fddc.KM
 _STEADY_BINS = 0.1
-_FAINTEST = 1e-3
+
 
 # By mode: f, a and p stand for its frequency, amplitude and phase.
 _TARGET_SETS = {
@@ -84,7 +84,10 @@ def make_problem(seed: int, index: int) -> Problem:
         model = fddc.CR3BP() if kind == "dro-cr3bp" else fddc.EphemerisModel(date, sampling.span)
         reference = Reference(sampling.span, samples, getattr(model, "epoch_et", None))
         draft = _DRAFTS[family](random, model, sampling, wanted)
-        peaks = _regular_peaks(reference, draft.truth, {name: draft.modes[name] for name in wanted})
+        chosen = {name: draft.modes[name] for name in wanted}
+        peaks = (_regular_dro_peaks if family == "dro" else _regular_peaks)(
+            reference, draft.truth, chosen
+        )
         if peaks:
             break
     guess, near = draft.design(peaks)
@@ -115,16 +118,29 @@ def _regular_peaks(reference: Reference, truth: Any, modes: dict) -> dict | None
         return None
     by_signal = spectra(reference, flight.states, modes)
     peaks = measure(by_signal, modes)
-    for name, (frequency, amplitude, _) in peaks.items():
-        whole = by_signal[modes[name].signal]
-        if not amplitude > _FAINTEST * whole.peaks[whole.ranked(1)][1]:
-            return None
+    for name, (frequency, _, _) in peaks.items():
         for half in np.split(reference.signal(flight.states, modes[name].signal), 2):
             spectrum = Spectrum(half, reference.step)
             index, allowed = spectrum.near(frequency), _STEADY_BINS * 2 * np.pi / reference.span
             if index is None or abs(spectrum.peaks[index][0] - frequency) > allowed:
                 return None
     return peaks
+
+
+def _regular_dro_peaks(reference: Reference, truth: Any, modes: dict) -> dict | None:
+    """A wide libration is far from its linear frequency, but a nudge moves its line the most."""
+    x, nudged = (
+        reference.signal(reference.fly(truth.times, truth.states * scale).states, "x")
+        for scale in (1, 1 + 1e-8)
+    )
+    if not np.isfinite(nudged - x).all():
+        return None
+    response = np.abs(np.fft.rfft((nudged - x) * np.hanning(len(x)) ** 2))
+    width = 2 * np.pi / reference.span
+    frequencies = width * np.arange(len(response))
+    free = frequencies[np.argmax(response * (np.abs(frequencies / modes["Q"].near - 1) < 0.15))]
+    peaks = _regular_peaks(reference, truth, modes | {"Q": fddc.Mode("x", near=float(free))})
+    return peaks if peaks and abs(peaks["Q"][0] - free) < 2 * width else None
 
 
 def _alone(state: Any) -> Any:
