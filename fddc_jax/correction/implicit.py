@@ -21,7 +21,7 @@ from fddc_jax.correction.driver import run_to_end
 from fddc_jax.correction.iterate import Iterate, Status, first_iterate
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.result import Report
-from fddc_jax.correction.shooting import Probe, Shooting
+from fddc_jax.correction.shooting import Probe, Shooting, Trial
 from fddc_jax.correction.single import UNKNOWNS, Jacobian, unit_rows
 from fddc_jax.correction.solver import advance
 from fddc_jax.errors import InputError
@@ -89,7 +89,8 @@ def _partials(shooting: Shooting, iterate: Iterate, moving: Any, fixed: Any) -> 
         def measure(probe: Probe) -> Any:
             problem = rebuilt(parameters).over(probe.part)
             flight = problem.fly(problem.guess, probe.accuracy)
-            sighting, trial = problem.sight(flight, probe.expected)
+            sighting, located = problem.sight(flight, probe.expected)
+            trial = Trial(flight, probe.expected, located)
             return sighting.values, problem.linearize(problem.origin(), iterate.chart, trial).modes
 
         # A loop, so that the two measurements share their compiled code.

@@ -67,10 +67,10 @@ class Shooting(eqx.Module):
     def fly(self, states: jax.Array, accuracy: Accuracy) -> Flight:
         return fly(self.model, states, self.bounds, self.step, self.length, accuracy)
 
-    def sight(self, flight: Flight, expected: Expectation) -> tuple[Sighting, Trial]:
+    def sight(self, flight: Flight, expected: Expectation) -> tuple[Sighting, Any]:
+        """The modes, and the peaks among which they were found."""
         signals = self.signals(flight.states)
-        sighting, located = self.spectrometer.look(signals, self.bin_width, self.goal, expected)
-        return sighting, Trial(flight, expected, located)
+        return self.spectrometer.look(signals, self.bin_width, self.goal, expected)
 
     def values(self, trial: Trial, states: jax.Array) -> jax.Array:
         """The trial's modes again, to be differentiated by its flight's `states`."""

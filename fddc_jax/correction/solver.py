@@ -20,7 +20,6 @@ from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.shooting import Probe, Shooting, Step, Trial
 from fddc_jax.correction.tracking import Expectation
-from fddc_jax.propagation.stepping import Flight
 
 
 def advance(shooting: Shooting, options: Options, iterate: Iterate, budget: jax.Array) -> Iterate:
@@ -55,18 +54,13 @@ def _residual(unknowns: jax.Array, args: Any) -> Any:
     states = shooting.states(unknowns, iterate.chart)
     states = jnp.where(jnp.all(unknowns == shooting.origin()), shooting.guess, states)
     flight = shooting.fly(states, probe.accuracy)
-    sighting, located = _one_at_a_time(_sight, shooting, flight, probe.expected)
+    sighting, located = _one_at_a_time(Shooting.sight, shooting, flight, probe.expected)
     gaps = flight.states[:-1, -1] - states[1:]
     rows = residuals.rows(iterate.form, sighting.values, iterate.targets)
     return (rows, gaps), (
         Seen.of(states, flight, sighting, gaps),
         Trial(flight, probe.expected, located),
     )
-
-
-def _sight(shooting: Shooting, flight: Flight, expected: Expectation) -> Any:
-    sighting, trial = shooting.sight(flight, expected)
-    return sighting, trial.located  # the flight need not be copied out of a batch's loop
 
 
 class Corrector(optx.AbstractLeastSquaresSolver):

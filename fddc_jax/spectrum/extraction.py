@@ -34,7 +34,11 @@ class Fit(NamedTuple):
     rules: Rules
     table: Array
     leftover: Array  # the residual's transform at the bins
-    located: Any  # all that the search found; it has no derivative
+
+    @property
+    def located(self) -> Any:
+        """All that the search found."""
+        return jax.lax.stop_gradient(self.unknowns), self.rules, self.leftover
 
 
 def extract(signal: Array, capacity: int, method: str, floor: Array | None = None) -> Components:
@@ -72,7 +76,7 @@ def fit(
     components = Components(
         frequency, transform.turn(unknowns[:, 1:], -frequency), mean, rules.found
     )
-    return Fit(components, unknowns, rules, table, leftover, located)
+    return Fit(components, unknowns, rules, table, leftover)
 
 
 class _Progress(NamedTuple):
