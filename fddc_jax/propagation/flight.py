@@ -10,7 +10,6 @@ from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.dop853 import Dop853
 from fddc_jax.propagation.lanes import in_blocks
 from fddc_jax.propagation.stepping import Accuracy, Flight, integrate
-from fddc_jax.propagation.strides import integrate_alone
 from fddc_jax.propagation.tangents import Crossings, parameter_pushes
 from fddc_jax.propagation.terms import ModelTerm
 
@@ -59,7 +58,7 @@ def _fly(inputs: Any, bounds: jax.Array, accuracy: Accuracy, length: int) -> Fli
             )
             flight = run(arrays, *as_lanes)
             flight = jax.tree.map(lambda leaf: leaf.reshape(size, -1, *leaf.shape[1:]), flight)
-        return flight, Flight(True, True, True, True)  # type: ignore[arg-type]
+        return flight, jax.tree.map(lambda _: True, flight)
 
     interval, accuracy = jax.tree.map(
         lambda a: jnp.broadcast_to(a, len(bounds)), (interval, accuracy)
@@ -71,8 +70,8 @@ def _side_by_side(
     model: Model, interval: Any, states: Any, bounds: Any, accuracy: Accuracy, length: int
 ) -> Flight:
     def run(interval: Any, state: Any, bounds: Any, accuracy: Accuracy) -> Flight:
-        (first, last), method = bounds, integrate if state.ndim > 1 else integrate_alone
-        return method(model, state, first * interval, interval, length, accuracy, last - first)
+        first, last = bounds
+        return integrate(model, state, first * interval, interval, length, accuracy, last - first)
 
     def together(interval: Any, states: Any, bounds: Any, accuracy: Accuracy) -> Flight:
         flight = run(interval, states.T, bounds.T, accuracy)
@@ -92,7 +91,7 @@ def _fly_jvp(primals: Any, tangents: Any) -> Any:
     moving = jax.tree.leaves(parameters_dot)
     pushes = parameter_pushes(parameters, parameters_dot, flight, bounds) if moving else None
     tangent = Crossings.of(parameters, flight, bounds).carry(states_dot, pushes)
-    return flight, Flight(tangent, None, None, None)  # type: ignore[arg-type]
+    return flight, jax.tree.map(lambda _: None, flight)._replace(states=tangent)
 
 
 def slide(model: Model, time: Any, state: jax.Array, lead: jax.Array, steps: int) -> jax.Array:

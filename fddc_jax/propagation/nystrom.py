@@ -32,6 +32,8 @@ _ROUNDING = 1e-14  # an estimate under this counts for less and less
 
 
 class Nystrom(Method):
+    halfway: bool = False  # also give the state in the middle of the step
+
     def order(self, terms: Any) -> int:
         return 12
 
@@ -45,7 +47,7 @@ class Nystrom(Method):
         def acceleration(stage: jax.Array, position: jax.Array) -> jax.Array:
             return model._acceleration(jax.tree.map(lambda rows: rows[:, stage], bodies), position)
 
-        start = _about_moon(model, state_of(y0))
+        start = _from_moon(model, state_of(y0))
         change: Any
         if isinstance(terms, VariationalTerm):
             moves = _held_still(model, y0[1])
@@ -56,11 +58,13 @@ class Nystrom(Method):
             (pulls,) = _pulls(size, start, lambda stage, at: (acceleration(stage, at),))
             change = _change(model, size, start, pulls)
         y1, carried = add_change(y0, change, solver_state)
-        error = _relative_error(start[1], pulls)
-        return y1, error, {"y0": y0, "y1": y1}, carried, diffrax.RESULTS.successful
+        error, dense = _relative_error(start[1], pulls), {"y0": y0, "y1": y1}
+        if self.halfway:
+            dense["halfway"] = y0 + _change(model, size, start, pulls, halfway=True)
+        return y1, error, dense, carried, diffrax.RESULTS.successful
 
 
-def _about_moon(model: Any, state: jax.Array) -> jax.Array:
+def _from_moon(model: Any, state: jax.Array) -> jax.Array:
     if model._rotating:
         state -= (1 - model.mu) * _unit(0, 6, state.ndim - 1)
     return _held_still(model, state)
@@ -106,15 +110,19 @@ def _times(matrix: jax.Array, columns: jax.Array) -> Any:
     return sum(matrix[:, k, None] * columns[k] for k in range(3))
 
 
-def _change(model: Any, size: jax.Array, start: jax.Array, pulls: jax.Array) -> jax.Array:
-    """Of the state over the step, in the model's own frame."""
+def _change(
+    model: Any, size: jax.Array, start: jax.Array, pulls: jax.Array, halfway: bool = False
+) -> jax.Array:
+    """Of the state over the step or its first half, in the model's own frame."""
+    whole = tableau.POSITION_WEIGHTS, tableau.VELOCITY_WEIGHTS
+    part, weights = (0.5, tableau.HALFWAY_WEIGHTS) if halfway else (1.0, whole)
     sums = [
-        lambda _: size * (start[1] + size * combine(tableau.POSITION_WEIGHTS, pulls)),
-        lambda _: size * combine(tableau.VELOCITY_WEIGHTS, pulls),
+        lambda _: size * (part * start[1] + size * combine(weights[0], pulls)),
+        lambda _: size * combine(weights[1], pulls),
     ]
     change = run_stages(sums, lambda _, row: row, start[0])  # or XLA would sum at every use
     if model._rotating:
-        cosine_less_one, sine = small_turn(size)
+        cosine_less_one, sine = small_turn(part * size)
         end, rest = start + change, start.ndim - 2
         change += cosine_less_one * (1 - _unit(2, 3, rest)) * end - sine * _spun(end)
         change -= _unit(1, 2, rest + 1) * _spun(change[:1])

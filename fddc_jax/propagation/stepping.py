@@ -1,5 +1,6 @@
 """diffrax from sample to sample, in as many equal steps as the error estimate asks for."""
 
+import functools
 from typing import Any, ClassVar, NamedTuple
 
 import diffrax
@@ -18,6 +19,7 @@ from fddc_jax.propagation.steering import rarely
 from fddc_jax.propagation.terms import ModelTerm, squared_norm, state_of
 
 MAX_STEPS_PER_SAMPLE = 2**17
+_WIDEST_TURN = 0.8  # radians about the Moon, at perilune, of a step that spans two samples
 
 
 class Accuracy(NamedTuple):
@@ -49,25 +51,38 @@ def about_moon(model: Model, time: ArrayLike, state: jax.Array) -> jax.Array:
 
 class Flight(NamedTuple):
     states: jax.Array  # at every sample, and at the end
-    steps: jax.Array  # taken from each sample to the next
+    steps: jax.Array  # that cross from each sample to the next; one, if a step spans two
     nearest: jax.Array  # to the Moon's centre, over all steps
     farthest: jax.Array
+    taken: jax.Array  # steps in all
 
 
 class _Crossing(NamedTuple):
     """What one pass from a sample to the next leaves behind."""
 
     y: Any
+    halfway: Any  # through the last step
     rounding: Any
     error: jax.Array
     nearest_squared: jax.Array
 
 
+def sample_times(origin: Any, interval: Any, last: Any, *numbers: Any) -> list[jax.Array]:
+    """The clock stands still from the sample `last` on."""
+    return [origin + jnp.minimum(number, last) * interval for number in numbers]
+
+
 def cross_sample(
-    term: ModelTerm, start: jax.Array, stop: jax.Array, steps: jax.Array, y: Any, rounding: Any
+    term: ModelTerm,
+    start: jax.Array,
+    stop: jax.Array,
+    steps: jax.Array,
+    y: Any,
+    rounding: Any = None,
+    halfway: bool = False,
 ) -> _Crossing:
     """Take `steps` equal steps. A lane that needs fewer than another idles in steps of zero."""
-    solver = Nystrom() if has_only_point_masses(term.model) else Dop853()
+    solver = Nystrom(halfway) if has_only_point_masses(term.model) else Dop853()
     size = (stop - start) / steps
 
     def node(index: jax.Array) -> jax.Array:
@@ -75,12 +90,18 @@ def cross_sample(
 
     def step(index: jax.Array, so_far: _Crossing) -> _Crossing:
         t0, t1 = node(index), node(index + 1)
-        y, error, _, rounding, _ = solver.step(term, t0, t1, so_far.y, None, so_far.rounding, False)
+        y, error, dense, rounding, _ = solver.step(
+            term, t0, t1, so_far.y, None, so_far.rounding, False
+        )
         distance = _least_squared_distance(term.model, t0, t1, state_of(so_far.y), state_of(y))
         worst = jnp.maximum(so_far.error, jnp.where(index < steps, error, 0.0))
-        return _Crossing(y, rounding, worst, jnp.fmin(so_far.nearest_squared, distance))
+        middle = so_far.halfway
+        if "halfway" in dense:
+            middle = jnp.where(index < steps, dense["halfway"], middle)
+        return _Crossing(y, middle, rounding, worst, jnp.fmin(so_far.nearest_squared, distance))
 
-    first = _Crossing(y, rounding, jnp.zeros(steps.shape), jnp.full(steps.shape, jnp.inf))
+    zero = jnp.zeros(steps.shape)
+    first = _Crossing(y, y if halfway else None, rounding, zero, zero + jnp.inf)
     return jax.lax.fori_loop(0, jnp.max(steps).astype(int), step, first)
 
 
@@ -96,17 +117,20 @@ def _least_squared_distance(model: Model, t0: Any, t1: Any, before: Any, after: 
 
 
 class _Memory(NamedTuple):
+    state: jax.Array  # where the last step ended
     rounding: jax.Array
-    steps: jax.Array  # planned for the next sample, before refinement
+    ahead: jax.Array  # that is one sample further on
+    steps: jax.Array  # planned for the next sample, before refinement; a half spans two samples
     need: jax.Array  # the fractional count that would just have met the tolerance
     nearest_squared: jax.Array
     farthest_squared: jax.Array
+    taken: jax.Array
 
 
 class _SampleStepper(diffrax.AbstractSolver):
     """One diffrax step per sample, so diffrax's time is the sample's number.
 
-    Its `y` is the state, and beside it the number of steps taken to reach it, to be saved.
+    Its `y` is only there to be saved: the state, and the number of steps that reach it.
     """
 
     term_structure: ClassVar = diffrax.AbstractTerm
@@ -114,7 +138,8 @@ class _SampleStepper(diffrax.AbstractSolver):
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> _Memory:
         state, one = y0
-        return _Memory(jnp.zeros_like(state), one, jnp.inf * one, jnp.inf * one, 0 * one)
+        zero, never = 0 * one, jnp.inf * one
+        return _Memory(state, 0 * state, one < 0, one / 2, never, never, zero, zero)
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)
@@ -124,12 +149,16 @@ class _SampleStepper(diffrax.AbstractSolver):
     ) -> Any:
         origin, interval, last, accuracy = args
         term, memory = terms.term.inner, solver_state
-        start, stop = (origin + jnp.minimum(at, last) * interval for at in (t0, t1))
+        # Pairs begin at even samples, so that all lanes rest at the same time.
+        pairs = (t0.astype(int) % 2 == 0) & (t0 + 1 != last)
+        fewest = jnp.where(pairs, accuracy.minimum, jnp.ceil(accuracy.minimum))
 
         def attempt(carry: Any) -> Any:
-            planned = jnp.maximum(carry[0], accuracy.minimum)
-            steps = jnp.ceil(planned * accuracy.refinement)
-            crossing = cross_sample(term, start, stop, steps, y0[0], memory.rounding)
+            planned = jnp.maximum(carry[0], fewest)
+            steps = _rounded_up(planned * accuracy.refinement)
+            span = sample_times(origin, interval, last, t0, jnp.where(steps < 1, t1 + 1, t1))
+            count = jnp.where(memory.ahead, 0.0, jnp.ceil(steps))
+            crossing = cross_sample(term, *span, count, memory.state, memory.rounding, halfway=True)
             need = steps * jnp.sqrt(jnp.sqrt(jnp.sqrt(crossing.error / accuracy.tolerance)))
             # On a much refined grid, what error is left may be rounding: never chase it.
             slight = crossing.error < 1e-3 * accuracy.tolerance
@@ -139,26 +168,31 @@ class _SampleStepper(diffrax.AbstractSolver):
             more = jnp.minimum(jnp.ceil(jnp.minimum(need, 8 * planned)), MAX_STEPS_PER_SAMPLE)
             return jnp.where(again, more, planned), jnp.any(again), steps, need, crossing
 
-        one = memory.steps
-        blank = _Crossing(y0[0], memory.rounding, one, one)
-        planned, _, steps, need, crossing = jax.lax.while_loop(
-            lambda carry: carry[1], attempt, (memory.steps, jnp.array(True), one, one, blank)
-        )
+        half = jnp.full(memory.steps.shape, 0.5)
+        blank = _Crossing(memory.state, memory.state, memory.rounding, half, jnp.inf * half)
+        first = memory.steps, ~jnp.all(memory.ahead), half, memory.need, blank
+        planned, _, steps, need, crossing = jax.lax.while_loop(lambda c: c[1], attempt, first)
         alive = (need <= _SLACK * planned) & (crossing.nearest_squared > accuracy.core**2)
         following = jnp.where(alive, _plan(planned, need, memory.need), 1.0)
+        following = jnp.where(memory.ahead, memory.steps, jnp.maximum(following, accuracy.minimum))
         ended, following = rarely(
             jnp.any((following != planned) | (~alive & ~jnp.isnan(crossing.y[0]))),
-            (jnp.where(alive, crossing.y, jnp.nan), following),
+            (jnp.where(alive | memory.ahead, crossing.y, jnp.nan), following),
             (crossing.y, planned),
         )
-        y1 = (ended, steps)
-        reached = jnp.where(alive, crossing.nearest_squared, 0.0)
+        ahead = (steps < 1) & ~memory.ahead
+        count = jnp.where(memory.ahead, 0.0, jnp.ceil(steps))
+        y1 = jnp.where(ahead & alive, crossing.halfway, ended), jnp.maximum(count, 1.0)
+        reached = jnp.where(alive & ~memory.ahead, crossing.nearest_squared, 0.0)
         memory = _Memory(
+            ended,
             crossing.rounding,
+            ahead,
             following,
-            need,
+            jnp.where(memory.ahead, memory.need, need),
             jnp.fmin(memory.nearest_squared, crossing.nearest_squared),
             jnp.fmax(memory.farthest_squared, reached),
+            memory.taken + count,
         )
         return y1, None, {"y0": y0, "y1": y1}, memory, diffrax.RESULTS.successful
 
@@ -173,8 +207,31 @@ def _plan(steps: jax.Array, need: jax.Array, previous_need: jax.Array) -> jax.Ar
     the most accurate derivatives.
     """
     expected = need * jnp.clip(need / (previous_need + 1e-100), 0.8, 2.0)
-    planned = jnp.clip(steps, jnp.ceil(expected), jnp.ceil(1.3 * expected))
-    return jnp.clip(planned, 1, MAX_STEPS_PER_SAMPLE)
+    planned = jnp.clip(steps, _rounded_up(expected), _rounded_up(1.3 * expected))
+    return jnp.minimum(planned, MAX_STEPS_PER_SAMPLE)
+
+
+def _rounded_up(steps: jax.Array) -> jax.Array:
+    return jnp.where(steps <= 0.5, 0.5, jnp.ceil(steps))
+
+
+def _fewest_steps(model: Model, time: Any, state: jax.Array, interval: Any, minimum: Any) -> Any:
+    """For one sample. A half is only a guess at what is faster: the error estimate decides."""
+    if not has_only_point_masses(model):
+        return minimum
+    shortest = _rounded_up(jnp.abs(interval) / PointMasses._longest_step)
+    rate = across_lanes(functools.partial(_perilune_rate, model), state.ndim > 1)
+    gentle = 2 * interval * rate(jnp.broadcast_to(time, state.shape[1:]), state) < _WIDEST_TURN
+    return jnp.maximum(jnp.where(gentle & (minimum <= 1), 0.5, minimum), shortest)
+
+
+def _perilune_rate(model: Model, time: jax.Array, state: jax.Array) -> jax.Array:
+    """The angular rate at the perilune of the osculating conic."""
+    position, velocity = about_moon(model, time, state).reshape(2, 3)
+    momentum_squared = squared_norm(jnp.cross(position, velocity))
+    energy = squared_norm(velocity) / 2 - model.mu / jnp.linalg.norm(position)
+    eccentricity = jnp.sqrt(jnp.fmax(1 + 2 * energy * momentum_squared / model.mu**2, 0.0))
+    return (model.mu * (1 + eccentricity)) ** 2 / momentum_squared**1.5
 
 
 class _CountingTerm(diffrax.AbstractTerm):
@@ -201,15 +258,14 @@ def integrate(
     length: int,
     accuracy: Accuracy,
     last: jax.Array | None = None,
-    flown: jax.Array | None = None,
 ) -> Flight:
     """Fly `length` intervals from the time `origin`, standing still after the `last` of them.
 
-    Lanes, if any, are the last axis. Rows after the first `flown` intervals are left infinite.
+    Lanes, if any, are the last axis.
     """
-    if has_only_point_masses(model):
-        fewest = jnp.ceil(jnp.abs(interval) / PointMasses._longest_step)
-        accuracy = accuracy._replace(minimum=jnp.maximum(accuracy.minimum, fewest))
+    accuracy = accuracy._replace(
+        minimum=_fewest_steps(model, origin, state, interval, accuracy.minimum)
+    )
     solution = diffrax.diffeqsolve(
         _CountingTerm(ModelTerm(model)),
         _SampleStepper(),
@@ -219,7 +275,7 @@ def integrate(
         y0=(state, jnp.ones(state.shape[1:])),
         args=(origin, interval, length if last is None else last, accuracy),
         saveat=diffrax.SaveAt(t0=True, steps=True, solver_state=True),
-        stepsize_controller=_EverySample(length if flown is None else flown),
+        stepsize_controller=_EverySample(),
         adjoint=diffrax.ForwardMode(),
         max_steps=length,
         throw=False,
@@ -227,14 +283,16 @@ def integrate(
     states, steps = solution.ys  # type: ignore[misc]
     memory: Any = solution.solver_state
     return Flight(
-        states, steps[1:], jnp.sqrt(memory.nearest_squared), jnp.sqrt(memory.farthest_squared)
+        states,
+        steps[1:],
+        jnp.sqrt(memory.nearest_squared),
+        jnp.sqrt(memory.farthest_squared),
+        memory.taken,
     )
 
 
 class _EverySample(diffrax.AbstractStepSizeController):
     """Steps of exactly one, which `ConstantStepSize` would round."""
-
-    count: Any
 
     def wrap(self, direction: Any) -> "_EverySample":
         return self
@@ -243,6 +301,5 @@ class _EverySample(diffrax.AbstractStepSizeController):
         return t0 + 1, None
 
     def adapt_step_size(self, t0: Any, t1: Any, *unused: Any, **more: Any) -> Any:
-        # A jump to the end, because diffrax checks a traced end with a callback.
-        t1 = jnp.where(t1 < self.count, t1, jnp.inf)
+
         return True, t1, t1 + 1, False, None, diffrax.RESULTS.successful

@@ -16,7 +16,7 @@ from jax.flatten_util import ravel_pytree
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.propagation.lanes import in_blocks
-from fddc_jax.propagation.stepping import Flight, cross_sample
+from fddc_jax.propagation.stepping import Flight, cross_sample, sample_times
 from fddc_jax.propagation.terms import ModelTerm, VariationalTerm
 
 _MAX_PARAMETERS = 256
@@ -72,10 +72,8 @@ def _crossings(flight: Flight, bounds: jax.Array, which: jax.Array) -> Any:
 
 def _cross(term: ModelTerm, interval: Any, y: Any, bounds: Any, number: Any, steps: Any) -> Any:
     first, last = bounds.T
-    start, stop = (
-        first * interval + jnp.minimum(at, last - first) * interval for at in (number, number + 1)
-    )
-    return cross_sample(term, start, stop, steps, y, None).y
+    start, stop = sample_times(first * interval, interval, last - first, number, number + 1)
+    return cross_sample(term, start, stop, steps, y).y
 
 
 def _transitions(parameters: Any, states: jax.Array, *when: jax.Array) -> jax.Array:

@@ -9,7 +9,8 @@ from scipy.optimize import minimize_scalar
 import fddc_jax as fddc
 from fddc_jax.dynamics.point_masses import PointMasses, small_turn
 from fddc_jax.propagation import nystrom_tableau as tableau
-from fddc_jax.propagation.strides import _FEWEST_SAMPLES
+from fddc_jax.propagation.flight import fly
+from fddc_jax.propagation.stepping import Accuracy
 
 SHORT = fddc.Sampling(6.0, 64)
 
@@ -50,6 +51,29 @@ def test_the_tableau_meets_every_order_condition_up_to_twelve():
     assert min(velocity[12], estimate[10]) > 1e-9
 
 
+def test_the_halfway_weights_meet_every_order_condition_up_to_seven():
+    position, velocity = tableau.HALFWAY_WEIGHTS
+    for power, trees in enumerate(nystrom_trees(6)):
+        for values, g in trees:
+            speed = g * 0.5 ** (power + 1) / (power + 1)
+            assert abs(velocity @ values - speed) < 1e-15
+            assert abs(position @ values - speed * 0.5 / (power + 2)) < 1e-15
+
+
+def test_lanes_that_span_two_samples_or_one_end_at_their_own_last():
+    model, step = fddc.CR3BP(), 0.02
+    low = fddc.from_elements(model, fddc.Elements(9000 * fddc.KM, 0.5, 0.8, 0, 1.6, 0))
+    states = np.array([DRO_GUESS] * 6 + [low] * 2)
+    lengths = np.array([1, 2, 3, 10, 15, 16, 7, 16])
+    bounds = np.stack([0 * lengths, lengths], 1)
+    flight = jax.jit(fly, static_argnums=4)(model, states, bounds, step, 16, Accuracy(3e-13))
+    for state, length, flown in zip(states, lengths, np.asarray(flight.states), strict=True):
+        expected = independent.fly(independent.cr3bp, state, step * np.arange(length + 1))
+        np.testing.assert_allclose(flown[: length + 1], expected, atol=1e-10, rtol=0)
+        np.testing.assert_allclose(flown[length:] - flown[length], 0, atol=1e-15)
+    assert flight.taken[5] == 8 and flight.taken[7] > 16
+
+
 def test_the_series_turn_is_right_to_rounding():
     angles = np.linspace(-1, 1, 100) * PointMasses._longest_step
     cosine_less_one, sine = small_turn(angles)
@@ -59,7 +83,7 @@ def test_the_series_turn_is_right_to_rounding():
 
 @pytest.mark.parametrize("step", [0.002, 0.02, 0.04])  # the last is too long to skip samples
 def test_a_long_flight_is_right_at_odd_and_even_samples(step):
-    sampling = fddc.Sampling(step * _FEWEST_SAMPLES, _FEWEST_SAMPLES)
+    sampling = fddc.Sampling(step * 2**14, 2**14)
     trajectory = fddc.propagate(fddc.CR3BP(), DRO_GUESS, sampling)
     times, states = np.asarray(trajectory.times), np.asarray(trajectory.states)
     for rows in slice(0, 41), slice(-40, None):
