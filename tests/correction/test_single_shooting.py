@@ -169,9 +169,12 @@ def test_a_resonance_in_the_way_is_named(frequency, named):
 
 
 def test_an_orbit_that_meets_its_targets_under_the_surface_is_an_impact():
-    big_moon = fddc.Constants(moon_radius_km=20000.0)
-    result = fddc.correct(fddc.CR3BP(constants=big_moon), DRO_GUESS, SAMPLING, MODES)
+    grazing = fddc.from_elements(MODEL, fddc.Elements(2500 * fddc.KM, 0.25, 0.5, 0, 0, np.pi))
+    lower = np.sqrt(MU / (2200 * fddc.KM) ** 3)  # its perilune is then under 1,700 km
+    modes = {"C": Mode("x", peak=1, frequency=lower), "Q": Mode("x", near=2 * lower)}
+    result = fddc.correct(MODEL, grazing, fddc.Sampling(2.0, 4096), modes)
     assert result.status == "impact"
+    assert result.modes["C"].frequency == pytest.approx(lower, abs=1e-10)
 
 
 def test_the_iteration_limit_keeps_the_best_iterate():
