@@ -1,7 +1,7 @@
 """What a user waits for: `fddc correct` with an empty cache, then again on a changed problem.
 
-Run as `python -m benchmarks.waiting`. The second problem has another target and, if its model has
-an epoch, another epoch. Each time is that of one whole process.
+Run as `python -m benchmarks.waiting`. The problem is run again with another target and, if its
+model has an epoch, once more at another. Each time is that of one whole process.
 """
 
 import argparse
@@ -18,15 +18,17 @@ from pathlib import Path
 from benchmarks.common import example_texts, peak_memory_gb
 
 
-def changed(text: str) -> str:
-    """Three days later, with the first amplitude 5% larger or else the first frequency nudged."""
+def other_target(text: str) -> str:
+    """With the first amplitude 5% larger or else the first frequency nudged."""
     for key, factor in (("amplitude", 1.05), ("frequency", 1 + 1e-5)):
         found = re.search(rf"^{key} = ([\d.e-]+)", text, re.MULTILINE)
         if found and float(found[1]):
-            text = text.replace(found[0], f"{key} = {float(found[1]) * factor!r}", 1)
-            break
-    else:
-        raise ValueError("The problem has no amplitude or frequency to change.")
+            return text.replace(found[0], f"{key} = {float(found[1]) * factor!r}", 1)
+    raise ValueError("The problem has no amplitude or frequency to change.")
+
+
+def other_epoch(text: str) -> str:
+    """Three days later."""
     if epoch := re.search(r'epoch = "(\d{4}-\d\d-\d\d)', text):
         later = datetime.date.fromisoformat(epoch[1]) + datetime.timedelta(days=3)
         text = text.replace(epoch[0], f'epoch = "{later}')
@@ -65,8 +67,9 @@ def main() -> None:
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
             cold = run(f"{name}, cold", texts[name], Path(folder))
-            again = run("  changed", changed(texts[name]), Path(folder))
-        print(f"  changed / cold = {again / cold:.2f}")
+            for label, change in ("other target", other_target), ("other epoch", other_epoch):
+                if (text := change(texts[name])) != texts[name]:
+                    print(f"    over cold: {run(f'  {label}', text, Path(folder)) / cold:.2f}")
 
 
 if __name__ == "__main__":
