@@ -13,13 +13,14 @@ from fddc_jax import rules
 from fddc_jax.checks import as_state, is_traced
 from fddc_jax.correction import diagnosis
 from fddc_jax.correction.checkpoint import Checkpoint
-from fddc_jax.correction.driver import Progress, drive
+from fddc_jax.correction.driver import Progress, solve_single
 from fddc_jax.correction.implicit import solve_differentiably
+from fddc_jax.correction.legs import solve_multiple
 from fddc_jax.correction.modes import Goal, Mode, as_goal, check_modes
 from fddc_jax.correction.multiple import MultipleShooting
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.patchpoints import Patchpoints, on_samples
-from fddc_jax.correction.result import Remarks, Result
+from fddc_jax.correction.result import Remarks, Report, Result
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.single import SingleShooting
 from fddc_jax.correction.tracking import Spectrometer
@@ -62,9 +63,22 @@ def correct(
     if is_traced(shooting, options) or is_traced(jnp.zeros(())):
         remarks = Remarks("", diagnosis.coupling_warnings(names, shooting.goal))
         return Result(times, solve_differentiably(shooting, options), names, remarks)
-    report = drive(shooting, options, progress, Checkpoint(checkpoint, shooting, options))
+    report = _drive(shooting, options, progress, Checkpoint(checkpoint, shooting, options))
     remarks = diagnosis.remarks(names, shooting, report)
     return Result(jax.device_put(times), jax.device_put(report), names, remarks)
+
+
+def _drive(
+    shooting: Shooting, options: Options, progress: Progress | None, checkpoint: Checkpoint
+) -> Report:
+    report = checkpoint.load("result", Report)
+    if report is None:
+        if shooting.single:
+            report = solve_single(shooting, options, progress)
+        else:
+            report = solve_multiple(shooting, options, progress, checkpoint)
+        checkpoint.save("result", report)
+    return report
 
 
 def build_shooting(

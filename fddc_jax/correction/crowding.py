@@ -40,8 +40,11 @@ class Shift(NamedTuple):
     leads: bool
 
 
-def shift_oscillation(shooting: Shooting, iterate: Iterate, mode: int) -> Shift:
-    """Move continuous patchpoints so that `mode` comes to its target amplitude and phase."""
+def shift_oscillation(shooting: Shooting, iterate: Iterate, mode: int, led: bool) -> Shift:
+    """Move continuous patchpoints so that `mode` comes to its target amplitude and phase.
+
+    `led` says that an earlier shift had to put the mode first, so that order is tried first.
+    """
     goal = jax.tree.map(lambda leaf: np.asarray(leaf)[mode : mode + 1], shooting.goal)
     width = float(shooting.bin_width)
     directions = goal.values[0, AMPLITUDE] * np.asarray(_directions(shooting, iterate, mode))
@@ -52,7 +55,7 @@ def shift_oscillation(shooting: Shooting, iterate: Iterate, mode: int) -> Shift:
     )
     meter = dataclasses.replace(shooting.spectrometer, signals=("x",), signal_of_mode=(0,))
     signal = _LinearSignal(base, (np.array(nudged) - base) / _NUDGE, meter, width, goal)
-    point, leads = _search(signal)
+    point, leads = _search(signal, led)
     return Shift(_moved(shooting, iterate, point @ directions)[0], float(np.hypot(*point)), leads)
 
 
@@ -96,10 +99,10 @@ class _LinearSignal(NamedTuple):
         return np.stack([plane.real, plane.imag], 1)
 
 
-def _search(signal: _LinearSignal) -> tuple[np.ndarray, bool]:
+def _search(signal: _LinearSignal, led: bool) -> tuple[np.ndarray, bool]:
     """The best point, and whether the mode has to go before its neighbour there."""
     best, least = (np.zeros(2), False), np.inf
-    for leads in (False, True):
+    for leads in (led, not led):
         ordered = signal._replace(goal=signal.goal._replace(leads=np.array([leads])))
         points, costs = _polish(ordered, np.zeros((_CANDIDATES, 2)), 4)
         if costs[0] > 0.05 or np.hypot(*points[0]) > 0.3:  # not there yet, so look everywhere

@@ -82,9 +82,9 @@ def on_samples(model: Model, guess: Patchpoints, sampling: Sampling) -> tuple[np
     leads = numbers * sampling.step - times
     if np.abs(leads).max() < 1e-12:
         return numbers, states
-    return numbers, _hops(model, times, states, leads)
+    return numbers, hop_each(model, times, states, leads)
 
 
 @eqx.filter_jit
-def _hops(model: Model, times: Any, states: Any, leads: Any) -> jax.Array:
+def hop_each(model: Model, times: Any, states: Any, leads: Any) -> jax.Array:
     return jax.vmap(functools.partial(hop, model, steps=16))(times, states, leads)

@@ -156,9 +156,9 @@ class _SampleStepper(diffrax.AbstractSolver):
         def attempt(carry: Any) -> Any:
             planned = jnp.maximum(carry[0], fewest)
             steps = _rounded_up(planned * accuracy.refinement)
-            span = sample_times(origin, interval, last, t0, jnp.where(steps < 1, t1 + 1, t1))
+            start, stop = sample_times(origin, interval, last, t0, t1 + (steps < 1))
             count = jnp.where(memory.ahead, 0.0, jnp.ceil(steps))
-            crossing = cross_sample(term, *span, count, memory.state, memory.rounding, halfway=True)
+            crossing = cross_sample(term, start, stop, count, memory.state, memory.rounding, True)
             need = steps * jnp.sqrt(jnp.sqrt(jnp.sqrt(crossing.error / accuracy.tolerance)))
             # On a much refined grid, what error is left may be rounding: never chase it.
             slight = crossing.error < 1e-3 * accuracy.tolerance
