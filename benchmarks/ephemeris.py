@@ -14,8 +14,8 @@ import jax.numpy as jnp
 from benchmarks.common import TIMING_HEADER, example, timed
 from benchmarks.judge import main_frequency_error
 from benchmarks.reference_flight import Reference
+from fddc_jax.propagation.accuracy import Accuracy, tolerance_for
 from fddc_jax.propagation.flight import fly
-from fddc_jax.propagation.stepping import Accuracy, tolerance_for
 
 REPEATS = 9
 

@@ -12,7 +12,7 @@ from fddc_jax.correction.iterate import Status
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, Goal
 from fddc_jax.correction.result import Remarks, Report
 from fddc_jax.correction.shooting import Shooting
-from fddc_jax.propagation.stepping import Accuracy
+from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.spectrum import hann
 
 _DRIFT = 0.02  # bins; between the halves of a regular orbit, a clean peak moves far less

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from fddc_jax.correction.residuals import Form
 from fddc_jax.correction.shooting import Probe, Shooting
 from fddc_jax.correction.tracking import Expectation, Sighting
-from fddc_jax.propagation.stepping import Accuracy, Flight, tolerance_for
+from fddc_jax.propagation.accuracy import Accuracy, tolerance_for
+from fddc_jax.propagation.stepping import Flight
 
 HISTORY = 256  # iterations remembered
 

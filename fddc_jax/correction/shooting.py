@@ -12,9 +12,10 @@ from fddc_jax.correction.modes import Goal
 from fddc_jax.correction.residuals import Form
 from fddc_jax.correction.tracking import Expectation, Sighting, Spectrometer
 from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.flight import fly
 from fddc_jax.propagation.signals import sample_signal
-from fddc_jax.propagation.stepping import Accuracy, Flight
+from fddc_jax.propagation.stepping import Flight
 
 
 class Probe(NamedTuple):

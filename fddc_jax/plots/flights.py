@@ -11,8 +11,8 @@ from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.elements import Elements, state_to_elements
+from fddc_jax.propagation.accuracy import Accuracy, tolerance_for
 from fddc_jax.propagation.flight import fly
-from fddc_jax.propagation.stepping import Accuracy, tolerance_for
 from fddc_jax.propagation.trajectory import moon_radius, states_at
 
 _BLOCK = 4096  # conversions take blocks of one size, so that every picture shares their code

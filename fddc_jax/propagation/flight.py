@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 
 from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.dop853 import Dop853
 from fddc_jax.propagation.lanes import in_blocks
-from fddc_jax.propagation.stepping import Accuracy, Flight, integrate
+from fddc_jax.propagation.stepping import Flight, integrate
 from fddc_jax.propagation.tangents import Crossings, parameter_pushes
 from fddc_jax.propagation.terms import ModelTerm
 

@@ -1,52 +1,23 @@
 """diffrax from sample to sample, in as many equal steps as the error estimate asks for."""
 
-import functools
 from typing import Any, ClassVar, NamedTuple
 
 import diffrax
 import jax
 import jax.numpy as jnp
-from jax.typing import ArrayLike
 
-from fddc_jax import frames
-from fddc_jax.constants import YEAR
 from fddc_jax.dynamics.model import Model
-from fddc_jax.dynamics.point_masses import PointMasses, has_only_point_masses
-from fddc_jax.propagation.dop853 import Dop853
-from fddc_jax.propagation.lanes import across_lanes
-from fddc_jax.propagation.nystrom import Nystrom
+from fddc_jax.propagation.accuracy import (
+    MAX_STEPS_PER_SAMPLE,
+    SLACK,
+    Accuracy,
+    fewest_steps,
+    plan,
+    rounded_up,
+)
+from fddc_jax.propagation.crossing import Crossing, cross_sample, sample_times
 from fddc_jax.propagation.steering import rarely
-from fddc_jax.propagation.terms import ModelTerm, squared_norm, state_of
-
-MAX_STEPS_PER_SAMPLE = 2**17
-_WIDEST_TURN = 0.8  # radians about the Moon, at perilune, of a step that spans two samples
-
-
-class Accuracy(NamedTuple):
-    """How finely to integrate. All fields are traced, so changing them compiles nothing."""
-
-    tolerance: Any = 1e-13  # on the solver's estimate of a step's relative error
-    refinement: Any = 1.0  # multiplies the step counts that the tolerance gives
-    core: Any = 0.0  # a flight that comes this near the Moon's centre is given up, as NaN
-    minimum: Any = 1.0  # steps a sample
-
-
-def tolerance_for(model: Model, state: jax.Array, span: ArrayLike) -> jax.Array:
-    """The tolerance that keeps this orbit's frequencies within 1e-9.
-
-    Truncation drains energy steadily, and the frequency error that follows grows with the span
-    and with the mean motion. The law is measured, from distant orbits to low eccentric ones.
-    """
-    inertial = about_moon(model, 0.0, state)
-    inverse_axis = 2 / jnp.linalg.norm(inertial[:3]) - squared_norm(inertial[3:]) / model.mu
-    mean_motion = jnp.sqrt(model.mu * jnp.fmax(inverse_axis, 0.0) ** 3)
-    tolerance = 5e-12 / mean_motion**1.5 * jnp.minimum(2.0, 20 * YEAR / span)
-    return jax.lax.stop_gradient(jnp.clip(tolerance, 1e-15, 3e-13))
-
-
-def about_moon(model: Model, time: ArrayLike, state: jax.Array) -> jax.Array:
-    """The state relative to the Moon, in inertial axes."""
-    return frames.rotating_to_inertial(model._axes(time), model.mu, model.to_rotating(time, state))
+from fddc_jax.propagation.terms import ModelTerm
 
 
 class Flight(NamedTuple):
@@ -55,65 +26,6 @@ class Flight(NamedTuple):
     nearest: jax.Array  # to the Moon's centre, over all steps
     farthest: jax.Array
     taken: jax.Array  # steps in all
-
-
-class _Crossing(NamedTuple):
-    """What one pass from a sample to the next leaves behind."""
-
-    y: Any
-    halfway: Any  # through the last step
-    rounding: Any
-    error: jax.Array
-    nearest_squared: jax.Array
-
-
-def sample_times(origin: Any, interval: Any, last: Any, *numbers: Any) -> list[jax.Array]:
-    """The clock stands still from the sample `last` on."""
-    return [origin + jnp.minimum(number, last) * interval for number in numbers]
-
-
-def cross_sample(
-    term: ModelTerm,
-    start: jax.Array,
-    stop: jax.Array,
-    steps: jax.Array,
-    y: Any,
-    rounding: Any = None,
-    halfway: bool = False,
-) -> _Crossing:
-    """Take `steps` equal steps. A lane that needs fewer than another idles in steps of zero."""
-    solver = Nystrom(halfway) if has_only_point_masses(term.model) else Dop853()
-    size = (stop - start) / steps
-
-    def node(index: jax.Array) -> jax.Array:
-        return jnp.where(index < steps, start + index * size, stop)
-
-    def step(index: jax.Array, so_far: _Crossing) -> _Crossing:
-        t0, t1 = node(index), node(index + 1)
-        y, error, dense, rounding, _ = solver.step(
-            term, t0, t1, so_far.y, None, so_far.rounding, False
-        )
-        distance = _least_squared_distance(term.model, t0, t1, state_of(so_far.y), state_of(y))
-        worst = jnp.maximum(so_far.error, jnp.where(index < steps, error, 0.0))
-        middle = so_far.halfway
-        if "halfway" in dense:
-            middle = jnp.where(index < steps, dense["halfway"], middle)
-        return _Crossing(y, middle, rounding, worst, jnp.fmin(so_far.nearest_squared, distance))
-
-    zero = jnp.zeros(steps.shape)
-    first = _Crossing(y, y if halfway else None, rounding, zero, zero + jnp.inf)
-    return jax.lax.fori_loop(0, jnp.max(steps).astype(int), step, first)
-
-
-def _least_squared_distance(model: Model, t0: Any, t1: Any, before: Any, after: Any) -> jax.Array:
-    """From the Moon's centre, during a step. `Nystrom`'s can pass right over a perilune."""
-    moon_offset = across_lanes(model._moon_offset, after.ndim > 1)
-    offset = moon_offset(t1, after)
-    if not has_only_point_masses(model):
-        return squared_norm(offset)
-    falling, rising = sum(moon_offset(t0, before) * before[3:]), sum(offset * after[3:])
-    dip = rising * rising * (t1 - t0) / (rising - falling)
-    return jnp.abs(squared_norm(offset) - jnp.where((falling < 0) & (rising > 0), dip, 0.0))
 
 
 class _Memory(NamedTuple):
@@ -125,6 +37,15 @@ class _Memory(NamedTuple):
     nearest_squared: jax.Array
     farthest_squared: jax.Array
     taken: jax.Array
+
+
+class _Attempt(NamedTuple):
+    again: jax.Array
+    rehearsed: jax.Array
+    planned: jax.Array
+    steps: jax.Array
+    need: jax.Array
+    crossing: Crossing
 
 
 class _SampleStepper(diffrax.AbstractSolver):
@@ -149,31 +70,33 @@ class _SampleStepper(diffrax.AbstractSolver):
     ) -> Any:
         origin, interval, last, accuracy = args
         term, memory = terms.term.inner, solver_state
+        # On a much refined grid the estimate is mostly rounding, so a plain pass makes the plan.
+        rehearses = accuracy.refinement > 2
         # Pairs begin at even samples, so that all lanes rest at the same time.
-        pairs = (t0.astype(int) % 2 == 0) & (t0 + 1 != last)
+        pairs = (t0.astype(int) % 2 == 0) & (t0 + 1 != last) & ~rehearses
         fewest = jnp.where(pairs, accuracy.minimum, jnp.ceil(accuracy.minimum))
 
-        def attempt(carry: Any) -> Any:
-            planned = jnp.maximum(carry[0], fewest)
-            steps = _rounded_up(planned * accuracy.refinement)
+        def attempt(before: _Attempt) -> _Attempt:
+            planned = jnp.maximum(before.planned, fewest)
+            rehearsal = rehearses & ~before.rehearsed
+            steps = rounded_up(planned * jnp.where(rehearsal, 1.0, accuracy.refinement))
             start, stop = sample_times(origin, interval, last, t0, t1 + (steps < 1))
             count = jnp.where(memory.ahead, 0.0, jnp.ceil(steps))
             crossing = cross_sample(term, start, stop, count, memory.state, memory.rounding, True)
             need = steps * jnp.sqrt(jnp.sqrt(jnp.sqrt(crossing.error / accuracy.tolerance)))
-            # On a much refined grid, what error is left may be rounding: never chase it.
-            slight = crossing.error < 1e-3 * accuracy.tolerance
-            need = jnp.where(slight, jnp.minimum(need, 0.75 * planned), need)
+            need = jnp.where(before.rehearsed, before.need, need)
             # A step far too long says little about the right one, hence the limit on growth.
-            again = (need > _SLACK * planned) & (planned < MAX_STEPS_PER_SAMPLE)
+            short = (need > SLACK * planned) & (planned < MAX_STEPS_PER_SAMPLE)
             more = jnp.minimum(jnp.ceil(jnp.minimum(need, 8 * planned)), MAX_STEPS_PER_SAMPLE)
-            return jnp.where(again, more, planned), jnp.any(again), steps, need, crossing
+            planned, again = jnp.where(short, more, planned), jnp.any(short | rehearsal)
+            return _Attempt(again, rehearses & ~short, planned, steps, need, crossing)
 
         half = jnp.full(memory.steps.shape, 0.5)
-        blank = _Crossing(memory.state, memory.state, memory.rounding, half, jnp.inf * half)
-        first = memory.steps, ~jnp.all(memory.ahead), half, memory.need, blank
-        planned, _, steps, need, crossing = jax.lax.while_loop(lambda c: c[1], attempt, first)
-        alive = (need <= _SLACK * planned) & (crossing.nearest_squared > accuracy.core**2)
-        following = jnp.where(alive, _plan(planned, need, memory.need), 1.0)
+        blank = Crossing(memory.state, memory.state, memory.rounding, half, jnp.inf * half)
+        first = _Attempt(~jnp.all(memory.ahead), half < 0, memory.steps, half, memory.need, blank)
+        *_, planned, steps, need, crossing = jax.lax.while_loop(lambda a: a.again, attempt, first)
+        alive = (need <= SLACK * planned) & (crossing.nearest_squared > accuracy.core**2)
+        following = jnp.where(alive, plan(planned, need, memory.need), 1.0)
         following = jnp.where(memory.ahead, memory.steps, jnp.maximum(following, accuracy.minimum))
         ended, following = rarely(
             jnp.any((following != planned) | (~alive & ~jnp.isnan(crossing.y[0]))),
@@ -195,43 +118,6 @@ class _SampleStepper(diffrax.AbstractSolver):
             memory.taken + count,
         )
         return y1, None, {"y0": y0, "y1": y1}, memory, diffrax.RESULTS.successful
-
-
-_SLACK = 1.25  # a sample is flown again only if it needed this many times the steps it got
-
-
-def _plan(steps: jax.Array, need: jax.Array, previous_need: jax.Array) -> jax.Array:
-    """Steps for the next sample: more at once when needed, fewer only when clearly enough.
-
-    The reluctance keeps the count constant on near-circular orbits, where a uniform grid gives
-    the most accurate derivatives.
-    """
-    expected = need * jnp.clip(need / (previous_need + 1e-100), 0.8, 2.0)
-    planned = jnp.clip(steps, _rounded_up(expected), _rounded_up(1.3 * expected))
-    return jnp.minimum(planned, MAX_STEPS_PER_SAMPLE)
-
-
-def _rounded_up(steps: jax.Array) -> jax.Array:
-    return jnp.where(steps <= 0.5, 0.5, jnp.ceil(steps))
-
-
-def _fewest_steps(model: Model, time: Any, state: jax.Array, interval: Any, minimum: Any) -> Any:
-    """For one sample. A half is only a guess at what is faster: the error estimate decides."""
-    if not has_only_point_masses(model):
-        return minimum
-    shortest = _rounded_up(jnp.abs(interval) / PointMasses._longest_step)
-    rate = across_lanes(functools.partial(_perilune_rate, model), state.ndim > 1)
-    gentle = 2 * interval * rate(jnp.broadcast_to(time, state.shape[1:]), state) < _WIDEST_TURN
-    return jnp.maximum(jnp.where(gentle & (minimum <= 1), 0.5, minimum), shortest)
-
-
-def _perilune_rate(model: Model, time: jax.Array, state: jax.Array) -> jax.Array:
-    """The angular rate at the perilune of the osculating conic."""
-    position, velocity = about_moon(model, time, state).reshape(2, 3)
-    momentum_squared = squared_norm(jnp.cross(position, velocity))
-    energy = squared_norm(velocity) / 2 - model.mu / jnp.linalg.norm(position)
-    eccentricity = jnp.sqrt(jnp.fmax(1 + 2 * energy * momentum_squared / model.mu**2, 0.0))
-    return (model.mu * (1 + eccentricity)) ** 2 / momentum_squared**1.5
 
 
 class _CountingTerm(diffrax.AbstractTerm):
@@ -264,7 +150,7 @@ def integrate(
     Lanes, if any, are the last axis.
     """
     accuracy = accuracy._replace(
-        minimum=_fewest_steps(model, origin, state, interval, accuracy.minimum)
+        minimum=fewest_steps(model, origin, state, interval, accuracy.minimum)
     )
     solution = diffrax.diffeqsolve(
         _CountingTerm(ModelTerm(model)),

@@ -15,8 +15,9 @@ from jax.flatten_util import ravel_pytree
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.propagation.crossing import cross_sample, sample_times
 from fddc_jax.propagation.lanes import in_blocks
-from fddc_jax.propagation.stepping import Flight, cross_sample, sample_times
+from fddc_jax.propagation.stepping import Flight
 from fddc_jax.propagation.terms import ModelTerm, VariationalTerm
 
 _MAX_PARAMETERS = 256

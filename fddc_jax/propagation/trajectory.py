@@ -12,12 +12,13 @@ import numpy as np
 from fddc_jax.checks import as_state, is_traced
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.propagation.accuracy import Accuracy, tolerance_for
 from fddc_jax.propagation.backend import warn_if_slow
 from fddc_jax.propagation.flight import fly
 from fddc_jax.propagation.lanes import in_blocks
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.signals import Signal, check_signal, sample_signal
-from fddc_jax.propagation.stepping import Accuracy, integrate, tolerance_for
+from fddc_jax.propagation.stepping import integrate
 
 _sample_signal = eqx.filter_jit(sample_signal)
 

@@ -11,10 +11,10 @@ from fddc_jax.checks import as_state, is_traced
 from fddc_jax.correction.patchpoints import Patchpoints, on_samples
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.propagation.accuracy import Accuracy, tolerance_for
 from fddc_jax.propagation.flight import fly
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.signals import Signal, check_signal, sample_signal
-from fddc_jax.propagation.stepping import Accuracy, tolerance_for
 from fddc_jax.propagation.trajectory import check_flight
 from fddc_jax.spectrum.analysis import analyze
 from fddc_jax.spectrum.peaks import Peaks

@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 import fddc_jax as fddc
 from fddc_jax.dynamics.point_masses import PointMasses, small_turn
 from fddc_jax.propagation import nystrom_tableau as tableau
+from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.flight import fly
-from fddc_jax.propagation.stepping import Accuracy
 
 SHORT = fddc.Sampling(6.0, 64)
 

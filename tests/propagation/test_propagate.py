@@ -8,8 +8,8 @@ import pytest
 from independent import DRO_GUESS, EPOCH, LENGTH_KM, MU, TIME_S
 
 import fddc_jax as fddc
+from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.flight import fly
-from fddc_jax.propagation.stepping import Accuracy
 from fddc_jax.propagation.trajectory import states_at
 
 SHORT = fddc.Sampling(6.0, 64)
@@ -78,6 +78,19 @@ def test_a_refined_grid_does_not_chase_rounding(ephemeris, tolerance):
         for refinement in (1.0, 5.0)
     )
     assert 2 * plain < refined <= 6 * plain
+
+
+@pytest.mark.parametrize(("size_km", "step"), [(None, 0.01), (2000, 0.05), (2000, 0.2)])
+def test_each_check_grid_is_finer_than_the_last(ephemeris, size_km, step):
+    state = ephemeris.from_rotating(0.0, DRO_GUESS)
+    if size_km:
+        state = fddc.from_elements(ephemeris, ELFO._replace(a=size_km * fddc.KM, e=0.01))
+    run = jax.jit(fly, static_argnums=4)
+    taken = [
+        run(ephemeris, state[None], [[0.0, 256.0]], step, 256, Accuracy(1e-15, 1.5**check)).taken[0]
+        for check in range(5)
+    ]
+    assert (np.diff(np.log(taken)) > np.log(1.25)).all(), taken
 
 
 def test_capstone_is_missed_by_what_point_masses_miss():

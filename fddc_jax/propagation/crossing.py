@@ -1,0 +1,72 @@
+"""From one sample to the next, in a given number of steps of the method that suits the model."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from fddc_jax.dynamics.model import Model
+from fddc_jax.dynamics.point_masses import has_only_point_masses
+from fddc_jax.propagation.dop853 import Dop853
+from fddc_jax.propagation.lanes import across_lanes
+from fddc_jax.propagation.nystrom import Nystrom
+from fddc_jax.propagation.terms import ModelTerm, squared_norm, state_of
+
+
+class Crossing(NamedTuple):
+    """What one pass from a sample to the next leaves behind."""
+
+    y: Any
+    halfway: Any  # through the last step
+    rounding: Any
+    error: jax.Array
+    nearest_squared: jax.Array
+
+
+def sample_times(origin: Any, interval: Any, last: Any, *numbers: Any) -> list[jax.Array]:
+    """The clock stands still from the sample `last` on."""
+    return [origin + jnp.minimum(number, last) * interval for number in numbers]
+
+
+def cross_sample(
+    term: ModelTerm,
+    start: jax.Array,
+    stop: jax.Array,
+    steps: jax.Array,
+    y: Any,
+    rounding: Any = None,
+    halfway: bool = False,
+) -> Crossing:
+    """Take `steps` equal steps. A lane that needs fewer than another idles in steps of zero."""
+    solver = Nystrom(halfway) if has_only_point_masses(term.model) else Dop853()
+    size = (stop - start) / steps
+
+    def node(index: jax.Array) -> jax.Array:
+        return jnp.where(index < steps, start + index * size, stop)
+
+    def step(index: jax.Array, so_far: Crossing) -> Crossing:
+        t0, t1 = node(index), node(index + 1)
+        y, error, dense, rounding, _ = solver.step(
+            term, t0, t1, so_far.y, None, so_far.rounding, False
+        )
+        distance = _least_squared_distance(term.model, t0, t1, state_of(so_far.y), state_of(y))
+        worst = jnp.maximum(so_far.error, jnp.where(index < steps, error, 0.0))
+        middle = so_far.halfway
+        if "halfway" in dense:
+            middle = jnp.where(index < steps, dense["halfway"], middle)
+        return Crossing(y, middle, rounding, worst, jnp.fmin(so_far.nearest_squared, distance))
+
+    zero = jnp.zeros(steps.shape)
+    first = Crossing(y, y if halfway else None, rounding, zero, zero + jnp.inf)
+    return jax.lax.fori_loop(0, jnp.max(steps).astype(int), step, first)
+
+
+def _least_squared_distance(model: Model, t0: Any, t1: Any, before: Any, after: Any) -> jax.Array:
+    """From the Moon's centre, during a step. `Nystrom`'s can pass right over a perilune."""
+    moon_offset = across_lanes(model._moon_offset, after.ndim > 1)
+    offset = moon_offset(t1, after)
+    if not has_only_point_masses(model):
+        return squared_norm(offset)
+    falling, rising = sum(moon_offset(t0, before) * before[3:]), sum(offset * after[3:])
+    dip = rising * rising * (t1 - t0) / (rising - falling)
+    return jnp.abs(squared_norm(offset) - jnp.where((falling < 0) & (rising > 0), dip, 0.0))
