@@ -168,6 +168,30 @@ def test_a_resonance_in_the_way_is_named(frequency, named):
     assert ("4:1 resonance" in result.message) == named
 
 
+CAUSES = ("alias", "too close", "between the halves")
+
+
+@pytest.mark.parametrize(
+    ("guess", "span", "frequency", "cause"),
+    [
+        (DRO_GUESS, 1400.0, 8.4, "alias"),
+        (DRO_GUESS, 12.0, 8.0, "too close"),
+        ([0.8788, 0, 0, 0.09, 0.4701, 0], SAMPLING.span, 3.6, "between the halves"),
+        (DRO_GUESS, SAMPLING.span, 8.4, None),
+    ],
+)
+def test_a_failure_names_its_cause_and_no_other(guess, span, frequency, cause):
+    near, amplitude = (0.96, 0.02) if frequency < 4 else (1.0, 0.01)
+    modes = {
+        "C": Mode("x", peak=1, frequency=frequency),
+        "Q": Mode("x", near=near, amplitude=amplitude),
+    }
+    sampling, hurried = fddc.Sampling(span, 4096), fddc.Options(max_iterations=1)
+    result = fddc.correct(MODEL, guess, sampling, modes, options=hurried)
+    assert result.status == "max-iterations"
+    assert {words for words in CAUSES if words in result.message} == {cause} - {None}
+
+
 def test_an_orbit_that_meets_its_targets_under_the_surface_is_an_impact():
     grazing = fddc.from_elements(MODEL, fddc.Elements(2500 * fddc.KM, 0.25, 0.5, 0, 0, np.pi))
     lower = np.sqrt(MU / (2200 * fddc.KM) ** 3)  # its perilune is then under 1,700 km
