@@ -25,7 +25,7 @@ def counted_flight(model, state, step, samples: int):
     """The flight that `propagate` makes, with its step counts."""
     accuracy = Accuracy(tolerance_for(model, state, step * samples))
     flight = fly(model, state[None], jnp.array([[0, samples]]), step, samples, accuracy)
-    return flight.states[0, samples - 1], flight.taken[0]
+    return flight.states[0, samples - 1], flight.steps.sum()
 
 
 def seconds_a_step(model, rotating_state, sampling) -> float:

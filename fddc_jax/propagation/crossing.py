@@ -1,5 +1,6 @@
 """From one sample to the next, in a given number of steps of the method that suits the model."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +18,7 @@ class Crossing(NamedTuple):
     """What one pass from a sample to the next leaves behind."""
 
     y: Any
-    halfway: Any  # through the last step
+    halfway: Any  # through the last step, if asked for
     rounding: Any
     error: jax.Array
     nearest_squared: jax.Array
@@ -34,12 +35,12 @@ def cross_sample(
     stop: jax.Array,
     steps: jax.Array,
     y: Any,
-    rounding: Any = None,
-    halfway: bool = False,
+    rounding: Any,
+    halfway: jax.Array,
 ) -> Crossing:
     """Take `steps` equal steps. A lane that needs fewer than another idles in steps of zero."""
     solver = Nystrom(halfway) if has_only_point_masses(term.model) else Dop853()
-    size = (stop - start) / steps
+    size = (stop - start) / jnp.maximum(steps, 1)
 
     def node(index: jax.Array) -> jax.Array:
         return jnp.where(index < steps, start + index * size, stop)
@@ -51,13 +52,13 @@ def cross_sample(
         )
         distance = _least_squared_distance(term.model, t0, t1, state_of(so_far.y), state_of(y))
         worst = jnp.maximum(so_far.error, jnp.where(index < steps, error, 0.0))
-        middle = so_far.halfway
-        if "halfway" in dense:
-            middle = jnp.where(index < steps, dense["halfway"], middle)
+        middle = jax.tree.map(
+            functools.partial(jnp.where, index < steps), dense.get("halfway", y), so_far.halfway
+        )
         return Crossing(y, middle, rounding, worst, jnp.fmin(so_far.nearest_squared, distance))
 
     zero = jnp.zeros(steps.shape)
-    first = Crossing(y, y if halfway else None, rounding, zero, zero + jnp.inf)
+    first = Crossing(y, y, rounding, zero, zero + jnp.inf)
     return jax.lax.fori_loop(0, jnp.max(steps).astype(int), step, first)
 
 

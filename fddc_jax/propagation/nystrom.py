@@ -32,7 +32,7 @@ _ROUNDING = 1e-14  # an estimate under this counts for less and less
 
 
 class Nystrom(Method):
-    halfway: bool = False  # also give the state in the middle of the step
+    halfway: Any = False  # also give `y` in the middle of the step; this may be traced
 
     def order(self, terms: Any) -> int:
         return 12
@@ -48,20 +48,24 @@ class Nystrom(Method):
             return model._acceleration(jax.tree.map(lambda rows: rows[:, stage], bodies), position)
 
         start = _from_moon(model, state_of(y0))
-        change: Any
         if isinstance(terms, VariationalTerm):
             moves = _held_still(model, y0[1])
             pulls, gradients = _pulls(size, start, _with_gradient(acceleration))
             (tides,) = _pulls(size, moves, lambda stage, at: (_times(gradients[stage], at),))
-            change = _change(model, size, start, pulls), _change(model, size, moves, tides)
+            starts, rates = (start, moves), (pulls, tides)
         else:
             (pulls,) = _pulls(size, start, lambda stage, at: (acceleration(stage, at),))
-            change = _change(model, size, start, pulls)
-        y1, carried = add_change(y0, change, solver_state)
-        error, dense = _relative_error(start[1], pulls), {"y0": y0, "y1": y1}
-        if self.halfway:
-            dense["halfway"] = y0 + _change(model, size, start, pulls, halfway=True)
-        return y1, error, dense, carried, diffrax.RESULTS.successful
+            starts, rates = start, pulls  # type: ignore[assignment]
+
+        def change(halfway: bool) -> Any:
+            return jax.tree.map(functools.partial(_change, model, size, halfway), starts, rates)
+
+        y1, carried = add_change(y0, change(False), solver_state)
+        halfway = jax.lax.cond(
+            self.halfway, lambda: add_change(y0, change(True), None)[0], lambda: y0
+        )
+        dense = {"y0": y0, "y1": y1, "halfway": halfway}
+        return y1, _relative_error(start[1], pulls), dense, carried, diffrax.RESULTS.successful
 
 
 def _from_moon(model: Any, state: jax.Array) -> jax.Array:
@@ -111,7 +115,7 @@ def _times(matrix: jax.Array, columns: jax.Array) -> Any:
 
 
 def _change(
-    model: Any, size: jax.Array, start: jax.Array, pulls: jax.Array, halfway: bool = False
+    model: Any, size: jax.Array, halfway: bool, start: jax.Array, pulls: jax.Array
 ) -> jax.Array:
     """Of the state over the step or its first half, in the model's own frame."""
     whole = tableau.POSITION_WEIGHTS, tableau.VELOCITY_WEIGHTS

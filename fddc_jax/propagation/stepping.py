@@ -22,10 +22,9 @@ from fddc_jax.propagation.terms import ModelTerm
 
 class Flight(NamedTuple):
     states: jax.Array  # at every sample, and at the end
-    steps: jax.Array  # that cross from each sample to the next; one, if a step spans two
+    steps: jax.Array  # from each sample to the next; one then none, where a step spans two
     nearest: jax.Array  # to the Moon's centre, over all steps
     farthest: jax.Array
-    taken: jax.Array  # steps in all
 
 
 class _Memory(NamedTuple):
@@ -36,7 +35,6 @@ class _Memory(NamedTuple):
     need: jax.Array  # the fractional count that would just have met the tolerance
     nearest_squared: jax.Array
     farthest_squared: jax.Array
-    taken: jax.Array
 
 
 class _Attempt(NamedTuple):
@@ -60,7 +58,7 @@ class _SampleStepper(diffrax.AbstractSolver):
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> _Memory:
         state, one = y0
         zero, never = 0 * one, jnp.inf * one
-        return _Memory(state, 0 * state, one < 0, one / 2, never, never, zero, zero)
+        return _Memory(state, 0 * state, one < 0, one / 2, never, never, zero)
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)
@@ -82,7 +80,9 @@ class _SampleStepper(diffrax.AbstractSolver):
             steps = rounded_up(planned * jnp.where(rehearsal, 1.0, accuracy.refinement))
             start, stop = sample_times(origin, interval, last, t0, t1 + (steps < 1))
             count = jnp.where(memory.ahead, 0.0, jnp.ceil(steps))
-            crossing = cross_sample(term, start, stop, count, memory.state, memory.rounding, True)
+            crossing = cross_sample(
+                term, start, stop, count, memory.state, memory.rounding, jnp.any(steps < 1)
+            )
             need = steps * jnp.sqrt(jnp.sqrt(jnp.sqrt(crossing.error / accuracy.tolerance)))
             need = jnp.where(before.rehearsed, before.need, need)
             # A step far too long says little about the right one, hence the limit on growth.
@@ -105,7 +105,7 @@ class _SampleStepper(diffrax.AbstractSolver):
         )
         ahead = (steps < 1) & ~memory.ahead
         count = jnp.where(memory.ahead, 0.0, jnp.ceil(steps))
-        y1 = jnp.where(ahead & alive, crossing.halfway, ended), jnp.maximum(count, 1.0)
+        y1 = jnp.where(ahead & alive, crossing.halfway, ended), count
         reached = jnp.where(alive & ~memory.ahead, crossing.nearest_squared, 0.0)
         memory = _Memory(
             ended,
@@ -115,7 +115,6 @@ class _SampleStepper(diffrax.AbstractSolver):
             jnp.where(memory.ahead, memory.need, need),
             jnp.fmin(memory.nearest_squared, crossing.nearest_squared),
             jnp.fmax(memory.farthest_squared, reached),
-            memory.taken + count,
         )
         return y1, None, {"y0": y0, "y1": y1}, memory, diffrax.RESULTS.successful
 
@@ -173,7 +172,6 @@ def integrate(
         steps[1:],
         jnp.sqrt(memory.nearest_squared),
         jnp.sqrt(memory.farthest_squared),
-        memory.taken,
     )
 
 

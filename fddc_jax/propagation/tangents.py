@@ -1,12 +1,15 @@
 """The derivative of a finished flight.
 
-A flight is serial, but its derivative is not: once the samples are known, the transition matrix
-from each sample to the next can be integrated for many samples side by side. The tangent is then
-a linear recurrence through those matrices, which JAX can transpose cheaply for reverse mode.
+A flight is serial, but its derivative is not: once the samples are known, the transition matrices
+can be integrated from many samples side by side. The tangent is then a linear recurrence through
+those matrices, which JAX can transpose cheaply for reverse mode.
+
+Each matrix starts at an even sample. An odd one may have been read from the middle of a step, and
+over twenty years its small error would grow to spoil the phases' derivatives.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -23,35 +26,44 @@ from fddc_jax.propagation.terms import ModelTerm, VariationalTerm
 _MAX_PARAMETERS = 256
 
 
-class Crossings(NamedTuple):
-    """The transition matrix from each sample to the next."""
+class Crossings(eqx.Module):
+    """The transition matrices from each even sample to the next two."""
 
-    transitions: jax.Array  # in any order
-    places: jax.Array  # (segments, length): where each one is among them
+    transitions: jax.Array  # (pairs, 2, 6, 6), in any order
+    places: jax.Array  # (segments, pairs): where each pair is among them
+    length: int = eqx.field(static=True)
 
     @classmethod
     def of(cls, parameters: tuple[Model, Any], flight: Flight, bounds: Any) -> "Crossings":
         """`parameters` are the model and the interval between samples."""
-        order = _by_cost(flight.steps.ravel())
+        steps = _steps_by_pair(flight)
+        order = _by_cost(steps.max(axis=-1).ravel())
         transitions = in_blocks(
-            lambda some: _transitions(parameters, *_crossings(flight, bounds, some)), (order,)
+            lambda some: _transitions(parameters, *_pairs(flight, steps, bounds, some)), (order,)
         )
         places = jnp.zeros_like(order).at[order].set(jnp.arange(order.size), unique_indices=True)
-        return cls(transitions, places.reshape(flight.steps.shape))
+        return cls(transitions, places.reshape(steps.shape[:2]), flight.steps.shape[1])
 
     def carry(self, states_dot: jax.Array, pushes: Any = None) -> jax.Array:
         """How all the samples move with each segment's first state."""
         return jax.lax.map(
             lambda segment: _chain(self.transitions, *segment), (states_dot, self.places, pushes)
-        )
+        )[:, : self.length + 1]
 
     def over_segments(self) -> jax.Array:
         """The transition matrix of each whole segment."""
 
         def advance(so_far: jax.Array, place: jax.Array) -> Any:
-            return self.transitions[place] @ so_far, None
+            return self.transitions[place, 1] @ so_far, None
 
         return jax.lax.map(lambda places: jax.lax.scan(advance, jnp.eye(6), places)[0], self.places)
+
+
+def _steps_by_pair(flight: Flight) -> jax.Array:
+    """Shaped (segments, pairs, 2). A sample added to make up the last pair takes no time."""
+    segments, length = flight.steps.shape
+    steps = jnp.pad(flight.steps, [(0, 0), (0, length % 2)], constant_values=1)
+    return steps.reshape(segments, -1, 2)
 
 
 def _by_cost(steps: jax.Array) -> jax.Array:
@@ -64,17 +76,28 @@ def _by_cost(steps: jax.Array) -> jax.Array:
     )
 
 
-def _crossings(flight: Flight, bounds: jax.Array, which: jax.Array) -> Any:
-    """The state, the place in time and the step count of crossings from a sample to the next."""
-    segment, number = jnp.divmod(which, flight.steps.shape[1])
-    at = segment, number
-    return flight.states[at], bounds[segment], number, flight.steps[at]
+def _pairs(flight: Flight, steps: jax.Array, bounds: jax.Array, which: jax.Array) -> Any:
+    """The first state, the place in time and the step counts of some pairs."""
+    segment, pair = jnp.divmod(which, steps.shape[1])
+    return flight.states[segment, 2 * pair], bounds[segment], 2 * pair, steps[segment, pair]
 
 
 def _cross(term: ModelTerm, interval: Any, y: Any, bounds: Any, number: Any, steps: Any) -> Any:
+    """`y` at the next two samples, in the steps that the flight took."""
     first, last = bounds.T
-    start, stop = sample_times(first * interval, interval, last - first, number, number + 1)
-    return cross_sample(term, start, stop, steps, y).y
+
+    def onward(y: Any, leg: Any) -> Any:
+        offset, count = leg
+        spans_two = (offset == 0) & (steps[:, 1] == 0)
+        here = number + offset
+        start, stop = sample_times(
+            first * interval, interval, last - first, here, here + 1 + spans_two
+        )
+        crossing = cross_sample(term, start, stop, count, y, None, jnp.any(spans_two))
+        sample = jax.tree.map(functools.partial(jnp.where, spans_two), crossing.halfway, crossing.y)
+        return crossing.y, sample
+
+    return jax.lax.scan(onward, y, (jnp.arange(2), steps.T))[1]
 
 
 def _transitions(parameters: Any, states: jax.Array, *when: jax.Array) -> jax.Array:
@@ -87,7 +110,7 @@ def _transitions(parameters: Any, states: jax.Array, *when: jax.Array) -> jax.Ar
 def parameter_pushes(
     parameters: Any, parameters_dot: Any, flight: Flight, bounds: Any
 ) -> jax.Array:
-    """How each crossing's end moves with the parameters, when its start is held."""
+    """How each pair of samples moves with the parameters, when the one before them is held."""
     is_moving = jax.tree.map(
         lambda dot: dot is not None, parameters_dot, is_leaf=lambda x: x is None
     )
@@ -101,19 +124,22 @@ def parameter_pushes(
 
     def ends(vector: jax.Array, states: jax.Array, *when: jax.Array) -> jax.Array:
         model, interval = eqx.combine(unravel(vector), fixed)
-        return _cross(ModelTerm(model), interval, states.T, *when).T
+        return jnp.moveaxis(_cross(ModelTerm(model), interval, states.T, *when), -1, 0)
 
-    rows = _crossings(flight, bounds, jnp.arange(flight.steps.size))
+    steps = _steps_by_pair(flight)
+    rows = _pairs(flight, steps, bounds, jnp.arange(steps.size // 2))
     partials = in_blocks(functools.partial(jax.jacfwd(ends), vector), rows)
-    return (partials @ ravel_pytree(parameters_dot)[0]).reshape(*flight.steps.shape, 6)
+    return (partials @ ravel_pytree(parameters_dot)[0]).reshape(*steps.shape, 6)
 
 
 def _chain(transitions: jax.Array, first: jax.Array, places: jax.Array, pushes: Any) -> jax.Array:
-    def advance(tangent: jax.Array, crossing: Any) -> Any:
-        place, push = crossing
-        moved = transitions[place] @ tangent
-        return (moved if push is None else moved + push), tangent
+    def advance(tangent: jax.Array, pair: Any) -> Any:
+        place, push = pair
+        matrices = transitions[place]
+        moved = sum(matrices[..., k] * tangent[k] for k in range(6))  # `@` takes thrice as long
+        middle, end = moved if push is None else moved + push
+        return end, jnp.stack([tangent, middle])
 
-    # One step more than there are crossings, to save the last tangent without a copy of the rest.
+    # One turn more than there are pairs, to save the last tangent without a copy of the rest.
     padded = jax.tree.map(lambda rows: jnp.concatenate([rows, rows[-1:]]), (places, pushes))
-    return jax.lax.scan(advance, first, padded)[1]
+    return jax.lax.scan(advance, first, padded)[1].reshape(-1, 6)

@@ -36,13 +36,17 @@ def transition_matrices(
 ) -> np.ndarray:
     """To each sample from the patchpoint before it, shaped (samples, 6, 6)."""
     states, counts = np.asarray(samples.states), np.asarray(samples.steps)
+    # A sample that took no steps was passed by one step from the sample before.
+    sources, counts = np.arange(len(states)) - (counts == 0), np.maximum(counts, 1)
     crossings = np.empty((len(states), 6, 6))
     for rows in np.array_split(np.argsort(counts, stable=True), len(states) // _BLOCK + 1):
-        crossings[rows] = _cross(field, states[rows], rows * step, (rows + 1) * step, counts[rows])
+        crossings[rows] = _cross(
+            field, states[sources[rows]], sources[rows] * step, (rows + 1) * step, counts[rows]
+        )
     chained = np.empty_like(crossings)
     chained[edges[:-1]] = np.eye(6)
     for number in np.setdiff1d(np.arange(len(states)), edges):
-        chained[number] = crossings[number - 1] @ chained[number - 1]
+        chained[number] = crossings[number - 1] @ chained[sources[number - 1]]
     return chained
 
 

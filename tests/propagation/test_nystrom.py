@@ -71,7 +71,7 @@ def test_lanes_that_span_two_samples_or_one_end_at_their_own_last():
         expected = independent.fly(independent.cr3bp, state, step * np.arange(length + 1))
         np.testing.assert_allclose(flown[: length + 1], expected, atol=1e-10, rtol=0)
         np.testing.assert_allclose(flown[length:] - flown[length], 0, atol=1e-15)
-    assert flight.taken[5] == 8 and flight.taken[7] > 16
+    assert flight.steps[5].sum() == 8 and flight.steps[7].sum() > 16
 
 
 def test_the_series_turn_is_right_to_rounding():

@@ -87,7 +87,9 @@ def test_each_check_grid_is_finer_than_the_last(ephemeris, size_km, step):
         state = fddc.from_elements(ephemeris, ELFO._replace(a=size_km * fddc.KM, e=0.01))
     run = jax.jit(fly, static_argnums=4)
     taken = [
-        run(ephemeris, state[None], [[0.0, 256.0]], step, 256, Accuracy(1e-15, 1.5**check)).taken[0]
+        run(
+            ephemeris, state[None], [[0.0, 256.0]], step, 256, Accuracy(1e-15, 1.5**check)
+        ).steps.sum()
         for check in range(5)
     ]
     assert (np.diff(np.log(taken)) > np.log(1.25)).all(), taken
