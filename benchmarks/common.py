@@ -4,7 +4,7 @@ import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from importlib import resources
 from typing import Any, NamedTuple
@@ -35,6 +35,12 @@ def timed(call: Callable[[], Any], repeats: int = REPEATS) -> Timing:
         clocks.append((time.perf_counter() - wall, time.process_time() - cpu))
     wall, cpu = min(clocks[1:])
     return Timing(value, max(clocks[0][0] - wall, 0.0), wall, cpu)
+
+
+def in_turns(calls: Sequence[Callable[[], Any]], rounds: int) -> list[Timing]:
+    """Each warm call's fastest. They take turns, so that a busy host slows them alike."""
+    timings = [[timed(call, 2) for call in calls] for _ in range(rounds)]
+    return [min(its, key=lambda timing: timing.wall) for its in zip(*timings, strict=True)]
 
 
 def peak_memory_gb(usage: Any = None) -> float:

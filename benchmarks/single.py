@@ -4,6 +4,7 @@ Run as `python -m benchmarks.single`. The problem is the bundled dro-cr3bp.
 """
 
 import argparse
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,14 +14,14 @@ import fddc_jax as fddc
 import jax
 import jax.numpy as jnp
 
-from benchmarks.common import TIMING_HEADER, Timing, example, peak_memory_gb, timed
+from benchmarks.common import TIMING_HEADER, example, in_turns, peak_memory_gb, timed
 from benchmarks.heyoka_baseline import newton_on, tuned
 from benchmarks.judge import main_frequency_error, worst_miss
 from benchmarks.reference_flight import Reference
 from benchmarks.reference_naff import Spectrum
 
 PEAKS = 5
-REPEATS = 5
+ROUNDS = 5
 
 
 class Contest:
@@ -32,28 +33,28 @@ class Contest:
         self.state = np.array(problem.satellites[0].guess.state)
         self.reference = Reference(problem.span, problem.samples)
 
-    def our_samples(self) -> Timing:
+    def our_samples(self) -> Callable:
         def samples() -> np.ndarray:
             return np.asarray(fddc.propagate(self.model, self.state, self.sampling).states)
 
-        return timed(samples, REPEATS)
+        return samples
 
     def their_samples(self, ours: np.ndarray) -> tuple:
         integrator = tuned(self.reference, self.state, variational=False)
-        return integrator, timed(lambda: integrator.fly(self.state)[..., 0], REPEATS)
+        return integrator, lambda: integrator.fly(self.state)[..., 0]
 
     def judge_samples(self, states: np.ndarray) -> str:
         error = main_frequency_error(self.reference, self.state, states[:, 0])
         return f"frequency {error:.1e}"
 
-    def our_jacobian(self) -> Timing:
+    def our_jacobian(self) -> Callable:
         def peaks(state: jax.Array) -> tuple:
             x = fddc.propagate(self.model, state, self.sampling).signal("x")
             found = fddc.analyze(x, self.sampling.step, peaks=PEAKS)
             return (jnp.stack([found.frequency, found.amplitude, found.phase], 1),) * 2
 
         differentiated = jax.jit(jax.jacfwd(peaks, has_aux=True))
-        return timed(lambda: jax.device_get(differentiated(self.state)), REPEATS)
+        return lambda: jax.device_get(differentiated(self.state))
 
     def their_jacobian(self, ours: tuple) -> tuple:
         integrator = tuned(self.reference, self.state, variational=True)
@@ -62,7 +63,7 @@ class Contest:
             flown = integrator.fly(self.state)[..., 0]
             return self.differentiate(np.ascontiguousarray(flown[:, 0]), flown[:, 6:12])
 
-        return integrator, timed(differentiated, REPEATS)
+        return integrator, differentiated
 
     def differentiate(self, x: np.ndarray, tangents: np.ndarray) -> tuple:
         spectrum = Spectrum(x, self.reference.step)
@@ -76,16 +77,16 @@ class Contest:
         rows = "frequency {:.0e}, amplitude {:.0e}, phase {:.0e}".format(*errors.max(0))
         return f"frequency {abs(answer[1] - peaks)[0, 0]:.1e}; relative, in the rows of {rows}"
 
-    def our_correction(self) -> Timing:
+    def our_correction(self) -> Callable:
         def corrected() -> tuple:
             result = fddc.correct(self.model, self.state, self.sampling, self.modes)
             return result.status, int(result.iterations), np.asarray(result.state)
 
-        return timed(corrected, REPEATS)
+        return corrected
 
     def their_correction(self, ours: tuple) -> tuple:
         integrator, step = tuned(self.reference, ours[2], variational=True), self.reference.step
-        return integrator, timed(lambda: newton_on(integrator, step, self.state, [self.modes])[0])
+        return integrator, lambda: newton_on(integrator, step, self.state, [self.modes])[0]
 
     def judge_correction(self, answer: tuple) -> str:
         status, iterations, state = answer
@@ -99,11 +100,14 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=jobs, default=jobs)
     jobs, contest = parser.parse_args().only, Contest()
     # Ours all run first, so that the peak memory is not heyoka's.
-    ours = {job: (getattr(contest, f"our_{job}")(), peak_memory_gb()) for job in jobs}
-    print(f"{contest.sampling.samples} samples, {PEAKS} peaks; the fastest of a few warm calls")
+    calls = {job: getattr(contest, f"our_{job}")() for job in jobs}
+    firsts = {job: (timed(call, 1), peak_memory_gb()) for job, call in calls.items()}
+    print(f"{contest.sampling.samples} samples, {PEAKS} peaks; the fastest of warm calls in turns")
     print(TIMING_HEADER)
-    for job, (our, memory) in ours.items():
-        integrator, their = getattr(contest, f"their_{job}")(our.value)
+    for job, (first, memory) in firsts.items():
+        integrator, theirs = getattr(contest, f"their_{job}")(first.value)
+        our, their = in_turns((calls[job], theirs), ROUNDS)
+        our = our._replace(compiling=first.compiling)
         their = their._replace(compiling=integrator.compiling)
         judge = getattr(contest, f"judge_{job}")
         print(our.row(f"{job}: fddc", judge(our.value)))
