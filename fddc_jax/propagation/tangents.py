@@ -37,7 +37,7 @@ class Crossings(eqx.Module):
     def of(cls, parameters: tuple[Model, Any], flight: Flight, bounds: Any) -> "Crossings":
         """`parameters` are the model and the interval between samples."""
         steps = _steps_by_pair(flight)
-        order = _by_cost(steps.max(axis=-1).ravel())
+        order = _by_cost(steps.sum(axis=-1).ravel())
         transitions = in_blocks(
             lambda some: _transitions(parameters, *_pairs(flight, steps, bounds, some)), (order,)
         )
@@ -70,7 +70,7 @@ def _by_cost(steps: jax.Array) -> jax.Array:
     """Order the crossings so that lanes side by side take as many steps as one another."""
     numbers = jnp.arange(steps.size)
     return jax.lax.cond(
-        jnp.max(steps) > 1.5 * jnp.mean(steps) + 0.5,
+        jnp.max(steps) > 1.2 * jnp.mean(steps),
         lambda: jnp.sort(steps.astype(int) * steps.size + numbers, stable=False) % steps.size,
         lambda: numbers,
     )
@@ -136,7 +136,8 @@ def _chain(transitions: jax.Array, first: jax.Array, places: jax.Array, pushes: 
     def advance(tangent: jax.Array, pair: Any) -> Any:
         place, push = pair
         matrices = transitions[place]
-        moved = sum(matrices[..., k] * tangent[k] for k in range(6))  # `@` takes thrice as long
+        # Written out, since `@` takes three times as long.
+        moved: Any = sum(matrices[..., k] * tangent[k] for k in range(6))
         middle, end = moved if push is None else moved + push
         return end, jnp.stack([tangent, middle])
 

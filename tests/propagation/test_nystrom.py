@@ -91,6 +91,21 @@ def test_a_long_flight_is_right_at_odd_and_even_samples(step):
         np.testing.assert_allclose(states[rows], expected, atol=1e-11, rtol=0)
 
 
+def test_twenty_years_of_steps_that_span_two_samples_keep_their_derivative():
+    @jax.jit
+    def end(refinement):
+        def flown(state):
+            accuracy = Accuracy(2e-13, refinement)
+            flight = fly(fddc.CR3BP(), state[None], [[0, 2**16]], 0.0256, 2**16, accuracy)
+            return flight.states[0, -1], flight.steps.sum()
+
+        return jax.jvp(flown, (jnp.array(DRO_GUESS),), (jnp.ones(6),), has_aux=True)[1:]
+
+    (tangent, steps), (finer, _) = end(1.0), end(3.0)
+    assert steps == 2**15
+    assert np.abs(tangent - finer).max() < 3e-8 * np.abs(finer).max()
+
+
 @pytest.mark.parametrize("anomaly", np.linspace(0.5, 5.5, 6))
 def test_the_closest_approach_is_found_between_steps(anomaly):
     model = fddc.CR3BP()
