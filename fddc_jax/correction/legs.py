@@ -31,8 +31,9 @@ def solve_multiple(
     if thin is None or whole.log.iterations:
         return whole.solve()
     narrator.tell(f"solving on {thin.samples} of the samples first")
-    rough = _Legs(thin, options, narrator, Checkpoint(checkpoint.folder, thin, options)).solve()
-    return whole.finish(thin, rough)
+    return whole.solve_after(
+        _Legs(thin, options, narrator, Checkpoint(checkpoint.folder, thin, options))
+    )
 
 
 class _Log(NamedTuple):
@@ -94,19 +95,23 @@ class _Legs:
                     break
         return self._follow(self._leg(goal, self.options))[1]
 
-    def finish(self, thin: Shooting, rough: Report) -> Report:
+    def solve_after(self, thin: "_Legs") -> Report:
         """Go on from the outcome on fewer samples. If those misled, start again from the guess."""
+        rough = thin.solve()
         untried, goal = self.log, self.shooting.goal._replace(leads=rough.leads)
-        states = thinning.at_patch_times(self.shooting, thin, rough.states)
-        self.log = _Log(states, rough.guess_modes, rough.history, rough.iterations)
+        thin.log = _Log(rough.states, rough.guess_modes, rough.history, rough.iterations)
+        states = thinning.at_patch_times(self.shooting, thin.shooting, rough.states)
+        self.log = thin.log._replace(states=states)
         leg = self._leg(goal, self.options)
         first = _, seen = next(leg)
-        if not thinning.agree(self.shooting, rough, seen):
+        # Both grids pick the modes afresh: a failed run may have followed other peaks.
+        if not thinning.agree(self.shooting, next(thin._leg(goal, self.options))[1], seen):
             self.narrator.tell("fewer samples alias the modes; starting again on all of them")
             self.log = untried
             return self.solve()
         if rough.code != Status.CONVERGED:
-            return rough._replace(states=seen.states, modes=seen.modes, gap=seen.gap)
+            modes = seen.modes if thinning.agree(self.shooting, rough, seen) else rough.modes
+            return rough._replace(states=seen.states, modes=modes, gap=seen.gap)
         return self._follow(itertools.chain([first], leg))[1]
 
     def _leg(self, goal: Goal, options: Options) -> _Steps:
