@@ -1,7 +1,7 @@
 """How often `correct` converges with default settings, beside plain minimum-norm Newton.
 
 Run as `python -m benchmarks.campaign`. Every claimed success is judged afresh by independent code.
-Seed 3 is the one to report, so tune on any other.
+Seed 7 is the one to report, so tune on any other.
 """
 
 import argparse
