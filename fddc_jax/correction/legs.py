@@ -27,8 +27,9 @@ def solve_multiple(
     shooting: Shooting, options: Options, progress: driver.Progress | None, checkpoint: Checkpoint
 ) -> Report:
     narrator = driver.Narrator(progress)
-    whole, thin = _Legs(shooting, options, narrator, checkpoint), thinning.thinned(shooting)
-    if thin is None or whole.log.iterations:
+    whole = _Legs(shooting, options, narrator, checkpoint)
+    thin = None if whole.log.iterations else thinning.thinned(shooting)
+    if thin is None:
         return whole.solve()
     narrator.tell(f"solving on {thin.samples} of the samples first")
     return whole.solve_after(

@@ -32,7 +32,7 @@ _ROUNDING = 1e-14  # an estimate under this counts for less and less
 
 
 class Nystrom(Method):
-    halfway: Any = False  # also give `y` in the middle of the step; this may be traced
+    halfway: Any  # also give `y` in the middle of the step; this may be traced
 
     def order(self, terms: Any) -> int:
         return 12

@@ -168,10 +168,7 @@ def integrate(
     states, steps = solution.ys  # type: ignore[misc]
     memory: Any = solution.solver_state
     return Flight(
-        states,
-        steps[1:],
-        jnp.sqrt(memory.nearest_squared),
-        jnp.sqrt(memory.farthest_squared),
+        states, steps[1:], jnp.sqrt(memory.nearest_squared), jnp.sqrt(memory.farthest_squared)
     )
 
 
@@ -185,5 +182,4 @@ class _EverySample(diffrax.AbstractStepSizeController):
         return t0 + 1, None
 
     def adapt_step_size(self, t0: Any, t1: Any, *unused: Any, **more: Any) -> Any:
-
         return True, t1, t1 + 1, False, None, diffrax.RESULTS.successful
