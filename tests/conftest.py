@@ -10,7 +10,7 @@ if "FDDC_TEST_CACHE_DIR" not in os.environ:
 os.environ["FDDC_CACHE_DIR"] = os.environ["FDDC_TEST_CACHE_DIR"]
 os.environ["MPLBACKEND"] = "Agg"
 
-from fddc_jax.propagation.backend import use_persistent_cache
+from fddc_jax.runtime.backend import use_persistent_cache
 
 use_persistent_cache()  # tests, docs and notebooks with the same shapes compile once
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from fddc_jax.errors import InputError
-from fddc_jax.io.atomic import require_writable, write_atomically
 from fddc_jax.io.solution import Solution
 from fddc_jax.io.writers.names import as_file_part
 from fddc_jax.plots.constellation import draw_constellation
@@ -17,6 +16,7 @@ from fddc_jax.plots.convergence import draw_convergence
 from fddc_jax.plots.orbit import draw_orbit
 from fddc_jax.plots.spectrum import draw_spectrum
 from fddc_jax.plots.subjects import solution_scene
+from fddc_jax.runtime.atomic import require_writable, write_atomically
 
 FORMATS = ("png", "pdf", "svg")
 _SIGNATURE = "Drawn by fddc-jax"

@@ -9,7 +9,7 @@ import numpy as np
 
 from fddc_jax.constants import EARTH_MOON, Constants
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.propagation.backend import require_float64
+from fddc_jax.runtime.backend import require_float64
 from fddc_jax.seeds import request, stability
 from fddc_jax.seeds.arcs import distances, fly, fly_many, time_scale
 from fddc_jax.seeds.continuation import LostFamily, Member

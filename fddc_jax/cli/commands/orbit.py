@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from fddc_jax.constants import EARTH_MOON
-from fddc_jax.propagation.backend import use_persistent_cache
+from fddc_jax.runtime.backend import use_persistent_cache
 from fddc_jax.seeds.request import FAMILIES
 from fddc_jax.units import parse_quantity
 

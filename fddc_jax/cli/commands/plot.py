@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from fddc_jax.io.solution import load_solution
-    from fddc_jax.propagation.backend import use_persistent_cache
+    from fddc_jax.runtime.backend import use_persistent_cache
 
     with plain_warnings():
         solution = load_solution(arguments.result)
