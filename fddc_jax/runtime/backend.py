@@ -1,47 +1,51 @@
 """Process-wide JAX and XLA settings. Importing this module does not load JAX."""
 
+import contextlib
+import functools
 import importlib.metadata
 import os
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.runtime import store
+from fddc_jax.runtime.cores import usable_cores, visible_cores
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _ONE_KERNEL = "xla_cpu_small_while_loop_byte_threshold"
 _EMITTERS = "--xla_cpu_use_fusion_emitters="
-_started_too_early = False
+# jaxlib 0.10.2 gives wrong numbers for a matrix product fused with a sum, such as norm(R @ r), over
+# some tens of thousands of rows (jax issue 39103). An empty list of such fusions avoids it.
+_YNN_FUSIONS = "xla_cpu_experimental_ynn_fusion_type"
+_started_first = False
+_fast_path_is_off = False
 
 
 def configure() -> None:
     """Turn on float64 and the CPU's fast path, and make each core a device.
 
-    Whatever the user has already chosen stays as it is, float64 apart.
+    Whatever the user has already chosen stays as it is, unless it would give wrong results.
     """
-    global _started_too_early
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    _started_too_early = bool(getattr(bridge, "_backends", None)) and not _flag_is_set()
+    global _started_first, _fast_path_is_off
     _set_option("jax_enable_x64", True)
-    if getattr(bridge, "_backends", None):
+    flags = _user_flags()
+    _started_first = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
+    if _started_first or flags is None:
+        _fast_path_is_off = _ONE_KERNEL not in (flags or "")
         return
-    flags = os.environ.get("XLA_FLAGS", "")
-    if not _flag_is_set():
-        option = f"{_EXTRA_OPTIONS}{_ONE_KERNEL}={2**60}"
-        merged = flags.replace(_EXTRA_OPTIONS, f"{option},")
-        flags = merged if _EXTRA_OPTIONS in flags else f"{flags} {option}"
-    # A quarter less compiling, for code as fast. XLA aborts on a flag that it does not know, so
-    # this one is set only for the release that it was tried on.
-    if _EMITTERS not in flags and importlib.metadata.version("jaxlib") == "0.10.2":
-        flags += f" {_EMITTERS}false"
-    # Do not add --xla_cpu_prefer_vector_width=512: it is faster, but jaxlib 0.10 then returns
-    # wrong values from arctan.
-    os.environ["XLA_FLAGS"] = flags.strip()
+    os.environ["XLA_FLAGS"] = _with_our_flags(flags)
+    cores = usable_cores()
+    if cores < visible_cores():
+        os.environ.setdefault("PJRT_NPROC", os.environ.get("NPROC", str(cores)))  # XLA's threads
+        os.environ.setdefault("OMP_NUM_THREADS", str(cores))  # and LAPACK's
     if not _device_count_is_set():
-        _set_option("jax_num_cpu_devices", _usable_cores())
+        _set_option("jax_num_cpu_devices", cores)
 
 
 def require_float64() -> None:
+    """Every entry point calls this before it computes."""
     import jax
 
     if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
@@ -49,10 +53,12 @@ def require_float64() -> None:
             "float64 is off, and float32 cannot hold a phase for years. "
             'Call jax.config.update("jax_enable_x64", True).'
         )
+    if _started_first or _YNN_FUSIONS not in os.environ.get("XLA_FLAGS", ""):
+        _forbid_ynn_fusions()
 
 
 def warn_if_slow() -> None:
-    if _started_too_early:
+    if _fast_path_is_off:
         warnings.warn(
             "JAX started before fddc_jax was imported, so the fast path is off: results are "
             "right, but propagation is many times slower. Import fddc_jax first.",
@@ -70,17 +76,63 @@ def use_persistent_cache() -> None:
     if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         return
     folder = cache_dir() / "compiled"
-    try:
+    with contextlib.suppress(OSError):  # a cache is a convenience: without one, compile each time
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return  # a cache is a convenience: without one, compile each time
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+            store.trim(folder)
 
 
-def _flag_is_set() -> bool:
-    return _ONE_KERNEL in os.environ.get("XLA_FLAGS", "")
+def _user_flags() -> str | None:
+    """XLA_FLAGS holds flags or names a file of them. XLA itself reports one that it cannot read."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if flags.strip()[:1] in ("", "-"):
+        return flags
+    try:
+        return Path(flags).read_text()
+    except (OSError, ValueError):
+        return None
+
+
+def _with_our_flags(flags: str) -> str:
+    if _ONE_KERNEL not in flags:
+        option = f"{_EXTRA_OPTIONS}{_ONE_KERNEL}={2**60}"
+        merged = flags.replace(_EXTRA_OPTIONS, f"{option},")
+        flags = merged if _EXTRA_OPTIONS in flags else f"{flags} {option}"
+    # XLA aborts on a flag that it does not know, so these are for the release they were tried on.
+    if _jaxlib() == "0.10.2":
+        if _EMITTERS not in flags:
+            flags += f" {_EMITTERS}false"  # a quarter less compiling, for code as fast
+        kept = (flag for flag in flags.split(" ") if flag != f"--{_YNN_FUSIONS}=")
+        flags = f"{' '.join(kept)} --{_YNN_FUSIONS}="  # last, so that it wins
+    # Do not add --xla_cpu_prefer_vector_width=512: it is faster, but jaxlib 0.10 then returns
+    # wrong values from arctan.
+    return flags.strip()
+
+
+@functools.cache
+def _forbid_ynn_fusions() -> None:
+    """XLA reads its flags once. If it missed ours, give the option to every compilation instead.
+
+    A user's own `jit` around our code takes no options from us, so this wraps JAX's source of them.
+    """
+    from jax._src import compiler
+
+    if _jaxlib() != "0.10.2":
+        return
+    usual = compiler.get_compile_options
+
+    @functools.wraps(usual)
+    def without_fusions(*arguments: Any, **keywords: Any) -> Any:
+        chosen = keywords.pop("env_options_overrides", None) or {}
+        return usual(*arguments, env_options_overrides={**chosen, _YNN_FUSIONS: ""}, **keywords)
+
+    compiler.get_compile_options = without_fusions
+
+
+def _jaxlib() -> str:
+    return importlib.metadata.version("jaxlib")
 
 
 def _device_count_is_set() -> bool:
@@ -89,12 +141,6 @@ def _device_count_is_set() -> bool:
         or "xla_force_host_platform_device_count" in os.environ["XLA_FLAGS"]
         or ("jax" in sys.modules and sys.modules["jax"].config.jax_num_cpu_devices >= 0)
     )
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _set_option(name: str, value: Any) -> None:

@@ -1,0 +1,103 @@
+"""The jit that stores its executables, and the store."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import fddc_jax as fddc
+from fddc_jax.runtime import store
+from fddc_jax.runtime.compiled import COLD, _describe, compiled
+
+PROBE = """
+import jax.numpy as jnp
+from fddc_jax.runtime.compiled import compiled
+
+@compiled
+def solve(matrix):
+    print("traced")
+    return 2 * jnp.linalg.inv(matrix)[0, 0]
+"""
+RUN = """
+import pathlib, sys
+import numpy as np
+from fddc_jax import probe
+from fddc_jax.runtime.backend import use_persistent_cache
+use_persistent_cache()
+file = pathlib.Path(probe.__file__)
+if sys.argv[1:]:
+    file.write_text(file.read_text().replace(*sys.argv[1:]))
+print(probe.solve(np.eye(3)))
+"""
+
+
+def test_a_stored_program_is_that_of_the_source_as_imported(tmp_path):
+    package = tmp_path / "fddc_jax"
+    shutil.copytree(Path(fddc.__file__).parent, package)
+    (package / "probe.py").write_text(PROBE)
+
+    def run(*edit):
+        environment = os.environ | {"FDDC_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        command = [sys.executable, "-c", RUN, *edit]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert run("2 *", "3 *") == ["traced", "2.0"]  # edited between the import and the call
+    assert run() == ["traced", "3.0"]
+    assert run() == ["3.0"]
+
+
+def test_a_damaged_entry_is_a_miss(tmp_path):
+    store.keep(tmp_path, "name", b"content")
+    assert store.fetch(tmp_path, "name") == b"content"
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    assert store.fetch(tmp_path, "name") is None
+
+
+def test_trimming_keeps_what_was_used_last(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "MAX_BYTES", 25)
+    for name, read, written in [("a", 9, 1), ("b", 2, 2), ("c", 3, 3), ("d", 4, 4)]:
+        (tmp_path / name).write_bytes(bytes(10))
+        os.utime(tmp_path / name, (read, written))
+    store.trim(tmp_path)
+    assert sorted(os.listdir(tmp_path)) == ["a", "d"]
+
+
+def test_code_that_no_digest_covers_is_never_stored():
+    class Own(fddc.CR3BP):
+        pass
+
+    for foreign in (Own, {"signal": lambda state: state[0]}, (np.ones(2),), [np.sin]):
+        with pytest.raises(LookupError):
+            _describe(foreign)
+    assert _describe(fddc.Constants()) != _describe(fddc.Constants(length_km=4e5))
+
+
+def test_it_is_a_plain_jit_under_transformations():
+    scaled = compiled(lambda function, x: 2 * function(x), compiler_options=COLD)
+    assert scaled(jnp.square, np.array(3.0)) == 18
+    assert jax.grad(lambda x: scaled(jnp.square, x))(3.0) == 12
+    assert jax.jit(lambda k: scaled(lambda x: k * x, np.array(3.0)))(5.0) == 30
+
+
+def test_a_prepared_program_is_traced_once_in_another_thread():
+    threads, started = [], threading.Event()
+
+    @compiled
+    def total(values, label):
+        threads.append(threading.current_thread())
+        started.set()
+        return {label: values.sum(), "label": label}
+
+    total.prepare(jax.ShapeDtypeStruct((3,), float), "sum")
+    assert started.wait(60)
+    for values in (np.ones(3), jnp.ones(3), jnp.full(3, 1.0)):
+        assert total(values, "sum") == {"sum": 3, "label": "sum"}
+    assert len(threads) == 1 and threads[0] is not threading.current_thread()
