@@ -8,11 +8,10 @@ import jax.numpy as jnp
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import Accuracy
-from fddc_jax.propagation.dop853 import Dop853
+from fddc_jax.propagation.dop853 import Tableau
 from fddc_jax.propagation.lanes import in_blocks
 from fddc_jax.propagation.stepping import Flight, integrate
 from fddc_jax.propagation.tangents import Crossings, parameter_pushes
-from fddc_jax.propagation.terms import ModelTerm
 
 
 def fly(
@@ -106,10 +105,20 @@ def slide(model: Model, time: Any, state: jax.Array, lead: jax.Array, steps: int
 
 
 def hop(model: Model, time: Any, state: jax.Array, duration: jax.Array, steps: int) -> jax.Array:
-    """A short flight in a fixed number of steps, differentiable in either mode."""
+    """A short flight in a fixed number of DOP853's steps, differentiable in either mode.
+
+    The stages are rows of a table here, which runs slower than `Dop853` but compiles at once.
+    """
+    size = duration / steps
+    weights, nodes = jnp.asarray(Tableau.A)[..., None], jnp.asarray(Tableau.C)
 
     def step(index: jax.Array, y: jax.Array) -> jax.Array:
-        t0, t1 = (time + at * (duration / steps) for at in (index, index + 1))
-        return Dop853().step(ModelTerm(model), t0, t1, y, None, None, False)[0]
+        def stage(k: jax.Array, rates: jax.Array) -> jax.Array:
+            at = y + size * jnp.sum(weights[k] * rates, axis=0)
+            rate = model.vector_field(time + (index + nodes[k]) * size, at)
+            return jax.lax.dynamic_update_index_in_dim(rates, rate, k, 0)
+
+        rates = jax.lax.fori_loop(0, len(nodes), stage, jnp.zeros((len(nodes), 6)))
+        return y + size * jnp.sum(Tableau.B[:, None] * rates, axis=0)
 
     return jax.lax.fori_loop(0, steps, step, state)

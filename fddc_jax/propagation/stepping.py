@@ -146,8 +146,10 @@ def integrate(
 ) -> Flight:
     """Fly `length` intervals from the time `origin`, standing still after the `last` of them.
 
-    Lanes, if any, are the last axis.
+    Lanes, if any, are the last axis. Samples past every lane's last cost nothing.
     """
+    last = jnp.asarray(length if last is None else last, float)
+    flown = jnp.max(last)
     accuracy = accuracy._replace(
         minimum=fewest_steps(model, origin, state, interval, accuracy.minimum)
     )
@@ -155,10 +157,10 @@ def integrate(
         _CountingTerm(ModelTerm(model)),
         _SampleStepper(),
         t0=0.0,
-        t1=float(length),
+        t1=flown,
         dt0=1.0,
         y0=(state, jnp.ones(state.shape[1:])),
-        args=(origin, interval, length if last is None else last, accuracy),
+        args=(origin, interval, last, accuracy),
         saveat=diffrax.SaveAt(t0=True, steps=True, solver_state=True),
         stepsize_controller=_EverySample(),
         adjoint=diffrax.ForwardMode(),
@@ -167,8 +169,13 @@ def integrate(
     )
     states, steps = solution.ys  # type: ignore[misc]
     memory: Any = solution.solver_state
+    number = jnp.arange(length + 1).reshape(-1, *[1] * (steps.ndim - 1))
     return Flight(
-        states, steps[1:], jnp.sqrt(memory.nearest_squared), jnp.sqrt(memory.farthest_squared)
+        jnp.where(number[:, None] > flown, memory.state, states),
+        # One idle step follows the last sample, or its step would seem to span two.
+        jnp.where(number > flown, number == flown + 1, steps)[1:],
+        jnp.sqrt(memory.nearest_squared),
+        jnp.sqrt(memory.farthest_squared),
     )
 
 

@@ -50,6 +50,25 @@ class Crossings(eqx.Module):
             lambda segment: _chain(self.transitions, *segment), (states_dot, self.places, pushes)
         )[:, : self.length + 1]
 
+    def project(self, gradients: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Carry gradients by the samples, (segments, length, ..., 6), back to each first state.
+
+        Also gives the transition matrix of each whole segment.
+        """
+
+        def advance(so_far: jax.Array, pair: Any) -> Any:
+            place, (even, odd) = pair
+            middle, end = _times(self.transitions[place], so_far)
+            return end, jnp.stack([_times(even, so_far), _times(odd, middle)])
+
+        segments, length, *rest = gradients.shape
+        padding = [(0, 0), (0, length % 2), *[(0, 0)] * len(rest)]
+        pairs = jnp.pad(gradients, padding).reshape(segments, self.places.shape[1], 2, *rest)
+        whole, carried = jax.lax.map(
+            lambda segment: jax.lax.scan(advance, jnp.eye(6), segment), (self.places, pairs)
+        )
+        return carried.reshape(segments, length + length % 2, *rest)[:, :length], whole
+
     def over_segments(self) -> jax.Array:
         """The transition matrix of each whole segment."""
 
@@ -70,7 +89,7 @@ def _by_cost(steps: jax.Array) -> jax.Array:
     """Order the crossings so that lanes side by side take as many steps as one another."""
     numbers = jnp.arange(steps.size)
     return jax.lax.cond(
-        jnp.max(steps) > 1.2 * jnp.mean(steps),
+        jnp.max(steps) * jnp.sum(steps > 0) > 1.2 * jnp.sum(steps),
         lambda: jnp.sort(steps.astype(int) * steps.size + numbers, stable=False) % steps.size,
         lambda: numbers,
     )
@@ -132,12 +151,15 @@ def parameter_pushes(
     return (partials @ ravel_pytree(parameters_dot)[0]).reshape(*steps.shape, 6)
 
 
+def _times(rows: jax.Array, matrix: jax.Array) -> Any:
+    """Written out, since `@` takes three times as long."""
+    return sum(rows[..., k, None] * matrix[k] for k in range(6))
+
+
 def _chain(transitions: jax.Array, first: jax.Array, places: jax.Array, pushes: Any) -> jax.Array:
     def advance(tangent: jax.Array, pair: Any) -> Any:
         place, push = pair
-        matrices = transitions[place]
-        # Written out, since `@` takes three times as long.
-        moved: Any = sum(matrices[..., k] * tangent[k] for k in range(6))
+        moved = _times(transitions[place], tangent[:, None])[..., 0]
         middle, end = moved if push is None else moved + push
         return end, jnp.stack([tangent, middle])
 
