@@ -55,7 +55,7 @@ class Reference:
         sun = self.mu * self.constants.gm_sun_km3_s2 / self.constants.gm_moon_km3_s2
         table, start, interval = self._table
         model = (self.mu, sun, start, interval)
-        surface = self.constants.moon_radius(self.mu)
+        surface = self.constants.secondary_radius(self.mu)
         rows, ends, distances = _fly(model, table, starts, edges, self.step, share, surface)
         return Flight(
             rows[:, :6],

@@ -7,11 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax.errors import InputError
-from fddc_jax.propagation.backend import require_float64
+from fddc_jax.runtime.backend import require_float64
 
 
 def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def as_array(value: Any) -> jax.Array:
+    """Float64 on the device. `jnp.asarray` would compile a little program to convert it."""
+    if is_traced(value):
+        return jnp.asarray(value, float)
+    return jax.device_put(np.asarray(value, float))
 
 
 def as_state(state: Any, name: str = "state") -> jax.Array:
@@ -26,7 +33,7 @@ def as_state(state: Any, name: str = "state") -> jax.Array:
         raise InputError(f"{name} has shape {array.shape}. {remedy}")
     if not is_traced(array) and not np.isfinite(array).all():
         raise InputError(f"{name} is {array.tolist()}. {remedy}")
-    return jnp.asarray(array)
+    return as_array(array)
 
 
 def as_mass_ratio(mu: Any) -> jax.Array:
@@ -35,4 +42,4 @@ def as_mass_ratio(mu: Any) -> jax.Array:
         value = np.asarray(mu)
         if not (value.shape == () and value.dtype.kind == "f" and 0 < value <= 0.5):
             raise InputError(f"mu is {mu!r}. Give one mass ratio above 0 and at most 0.5.")
-    return jnp.asarray(mu, float)
+    return as_array(mu)

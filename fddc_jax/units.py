@@ -4,12 +4,10 @@ import math
 import re
 from typing import Literal
 
-from fddc_jax.constants import EARTH_MOON, SECONDS_PER_DAY, Constants
+from fddc_jax.constants import AU_KM, EARTH_MOON, SECONDS_PER_DAY, Constants
 from fddc_jax.errors import InputError
 
 Dimension = Literal["length", "time", "angle", "speed", "frequency"]
-
-AU_KM = 149597870.7  # IAU 2012 Resolution B2
 
 _ADVICE: dict[Dimension, str] = {
     "length": 'a length in km, m or au, like "10000 km"',

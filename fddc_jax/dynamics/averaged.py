@@ -1,5 +1,7 @@
 """The doubly-averaged model: the Earth's tide, averaged over the orbit and over the month."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -21,6 +23,7 @@ class AveragedModel(Model):
     """
 
     mu: jax.Array
+    _frame: ClassVar[str] = "model"
 
     def __init__(self, mu: ArrayLike | None = None, *, constants: Constants = EARTH_MOON):
         self.constants = constants

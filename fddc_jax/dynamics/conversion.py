@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from fddc_jax import frames
+from fddc_jax.checks import as_array
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 
@@ -21,10 +22,18 @@ def convert(model: Model, state: Any, source: str, target: str, time: Any = 0.0)
     for frame in (source, target):
         if frame not in FRAMES:
             raise InputError(f"Unknown frame {frame!r}. Choose from {', '.join(FRAMES)}.")
-    state = jnp.asarray(state, float)
+    state = as_array(state)
     if state.shape[-1:] != (6,):
         raise InputError(f"state has shape {state.shape}. Its last axis must have six elements.")
-    return _convert(model, state, source, target, jnp.asarray(time, float))
+    if frame_of(model, source) == frame_of(model, target):
+        return state
+    return _convert(model, state, source, target, as_array(time))
+
+
+def frame_of(model: Model, frame: str = "model") -> str:
+    """The frame's common name, if it has one."""
+    is_known = frame == "model" and not model._overrides({"to_rotating", "from_rotating"})
+    return model._frame if is_known else frame
 
 
 @eqx.filter_jit
@@ -32,7 +41,7 @@ def _convert(model: Model, state: jax.Array, source: str, target: str, time: jax
     def one(state: jax.Array, time: jax.Array) -> jax.Array:
         return _leave(model, time, _enter(model, time, state, source), target)
 
-    return state if source == target else jnp.vectorize(one, signature="(6),()->(6)")(state, time)
+    return jnp.vectorize(one, signature="(6),()->(6)")(state, time)
 
 
 def _enter(model: Model, time: jax.Array, state: jax.Array, source: str) -> jax.Array:

@@ -1,11 +1,12 @@
 """The interface that every dynamical model implements."""
 
 import abc
-from typing import Any
+from typing import ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 from fddc_jax import frames
@@ -21,6 +22,7 @@ class Model(eqx.Module):
 
     mu: eqx.AbstractVar[ArrayLike]
     constants: Constants = eqx.field(default=EARTH_MOON, static=True, kw_only=True)
+    _frame: ClassVar[str] = "rotating"  # that of the state, unless `to_rotating` is overridden
 
     @abc.abstractmethod
     def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:
@@ -40,23 +42,34 @@ class Model(eqx.Module):
         x, y, z = self.to_rotating(time, state)[:3]
         return jnp.stack([x - (1 - self.mu), y, z])
 
-    def _moon_radius(self) -> jax.Array:
-        """`Constants.moon_radius`, for a mass ratio that may be traced."""
-        shrink = jnp.cbrt(jnp.minimum(1.0, self.mu / self.constants.mu))
-        return self.constants.moon_radius(self.constants.mu) * shrink
+    def _secondary_radius(self) -> jax.Array:
+        """Zero if it is not known."""
+        return self.constants.secondary_radius(self.mu)
+
+    _moon_radius = _secondary_radius
+
+    def _hill_radius(self) -> jax.Array:
+        return jnp.cbrt(self.mu / 3)
+
+    def _forcing(self) -> dict[str, float]:
+        """The frequencies with which the model drives every orbit, by name."""
+        return {}
+
+    def _cautions(self, nearest: float) -> list[str]:
+        """What to tell the user of a flight that came this near the secondary's centre."""
+        if self.constants.secondary_radius(float(np.asarray(self.mu))):
+            return []
+        return [
+            "Impact is not checked: at this mass ratio the smaller body is not the Moon, and its "
+            "radius is unknown. Give moon_radius_km and length_km among the constants."
+        ]
+
+    def _overrides(self, names: set[str]) -> bool:
+        """Whether a class of the user's has its own version of any of these."""
+        theirs = (
+            kind for kind in type(self).__mro__ if not kind.__module__.startswith("fddc_jax.")
+        )
+        return any(names & vars(kind).keys() for kind in theirs)
 
     def _check_times(self, first: float, last: float) -> None:
         """Raise an `InputError` if the model does not hold between these times."""
-
-
-@jax.custom_jvp
-def inverse_cube(squared_distance: jax.Array) -> jax.Array:
-    # The root and the quotient do not wait for each other, which shortens every stage.
-    return jnp.sqrt(squared_distance) * (1 / squared_distance) ** 2
-
-
-@inverse_cube.defjvp
-def _inverse_cube_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Any:
-    # Shares the value's division, where differentiating each part would add two.
-    value = inverse_cube(*primals)
-    return value, (-1.5 * value * (1 / primals[0])) * tangents[0]

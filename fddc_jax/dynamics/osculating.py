@@ -2,29 +2,29 @@
 
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from fddc_jax.checks import is_traced
+from fddc_jax.checks import as_array, is_traced, require_float64
 from fddc_jax.constants import Constants
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.elements import Elements, elements_to_state, state_to_elements
 from fddc_jax.errors import InputError
-from fddc_jax.propagation.backend import require_float64
 
 
 def from_elements(model: Model, elements: Elements, time: Any = 0.0) -> jax.Array:
     """The state in the model's own frame. Elements of shape (...) give states of shape (..., 6)."""
     elements = checked_elements(elements, model.mu, model.constants)
-    return convert(model, _states(elements, model.mu), "earth-orbit", "model", time)
+    return _states(model, elements, as_array(time))
 
 
 def to_elements(model: Model, states: Any, times: Any = 0.0) -> Elements:
     """The elements of states of shape (..., 6) in the model's own frame, each of shape (...)."""
     require_float64()
-    elements = _elements(convert(model, states, "model", "earth-orbit", times), model.mu)
+    elements = _elements(model, as_array(states), as_array(times))
     if not is_traced(elements):
         refuse(
             ~np.isfinite(elements).all(axis=0),
@@ -49,7 +49,7 @@ def checked_elements(
             "of numbers, or of arrays of one shape."
         ) from None
     if not is_traced(elements, mu):
-        _check_ellipse(elements, constants.moon_radius(float(mu)), constants.length_km, remedy)
+        _check_ellipse(elements, constants.secondary_radius(float(mu)), constants.length_km, remedy)
     return elements
 
 
@@ -82,17 +82,19 @@ def refuse(bad: Any, message: str, values: Any = None) -> None:
         raise InputError(message.format(where=where, value=value))
 
 
-@jax.jit
-def _states(elements: Elements, gm: jax.Array) -> jax.Array:
+@eqx.filter_jit
+def _states(model: Model, elements: Elements, time: jax.Array) -> jax.Array:
     def one(*values: jax.Array) -> jax.Array:
-        return elements_to_state(Elements(*values), gm)
+        return elements_to_state(Elements(*values), model.mu)
 
-    return jnp.vectorize(one, signature="(),(),(),(),(),()->(6)")(*elements)
+    states = jnp.vectorize(one, signature="(),(),(),(),(),()->(6)")(*elements)
+    return convert(model, states, "earth-orbit", "model", time)
 
 
-@jax.jit
-def _elements(states: jax.Array, gm: jax.Array) -> Elements:
+@eqx.filter_jit
+def _elements(model: Model, states: jax.Array, times: jax.Array) -> Elements:
     def one(state: jax.Array) -> tuple[jax.Array, ...]:
-        return tuple(state_to_elements(state, gm))
+        return tuple(state_to_elements(state, model.mu))
 
+    states = convert(model, states, "model", "earth-orbit", times)
     return Elements(*jnp.vectorize(one, signature="(6)->(),(),(),(),(),()")(states))

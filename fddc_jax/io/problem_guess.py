@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fddc_jax.constants import Constants
+from fddc_jax.constants import SYSTEM, Constants
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
 from fddc_jax.io.problem_data import (
@@ -27,7 +27,6 @@ _KINDS = {
 }
 _ONE_KIND = "Give exactly one of: frame and state, elements, family, result, trajectory."
 _MAX_DISTANCE = 100.0
-_EARTH_RADIUS_KM = 6371.0  # mean
 
 
 def read_guess(field: Field) -> dict[str, Any]:
@@ -93,7 +92,7 @@ def check_position(guess: StateGuess, mu: float, constants: Constants, scale: fl
     position, rotating = guess.state[:3], guess.frame == "rotating"
     distance = math.dist(position, (1 - mu if rotating else 0, 0, 0)) * scale
     origin = f"the Moon is at x = {1 - mu:.6f}" if rotating else "the Moon is at the origin"
-    if distance <= constants.moon_radius(mu):
+    if distance <= constants.secondary_radius(mu):
         raise InputError(
             f"guess.state lies inside the Moon, {distance * constants.length_km:.1f} km from its "
             f"centre. Move it above the surface; in the {guess.frame} frame {origin}."
@@ -103,9 +102,9 @@ def check_position(guess: StateGuess, mu: float, constants: Constants, scale: fl
             f"guess.state lies {distance:.6g} Earth-Moon distances away. A bare number is "
             'nondimensional: for kilometres write "1234.5 km".'
         )
-    earth_radius = _EARTH_RADIUS_KM / constants.length_km
+    earth_radius = SYSTEM.primary.radius_km / constants.length_km
     if not math.isclose(mu, Constants().mu, rel_tol=0.01):
-        earth_radius = constants.moon_radius(mu)  # some other primary, which is no smaller
+        earth_radius = constants.secondary_radius(mu)  # some other primary, which is no smaller
     if rotating and math.dist(position, (-mu, 0, 0)) * scale <= earth_radius:
         raise InputError(
             f"guess.state lies inside the Earth. The rotating frame is barycentric: {origin}."
@@ -173,7 +172,7 @@ def _elements_guess(values: dict[str, Any], mu: float, constants: Constants) -> 
         values["e"] = _frozen_eccentricity(values["i"], values["argp"])
     require(values, "guess.elements", "argp")
     guess = ElementsGuess(**{"raan": 0.0, "mean_anomaly": 0.0} | values)
-    perilune, radius = guess.a * (1 - guess.e), constants.moon_radius(mu)
+    perilune, radius = guess.a * (1 - guess.e), constants.secondary_radius(mu)
     if perilune <= radius:
         raise InputError(
             f"guess.elements put perilune {perilune * constants.length_km:.1f} km from the Moon's "

@@ -9,8 +9,8 @@ from jax.typing import ArrayLike
 
 from fddc_jax import frames
 from fddc_jax.constants import YEAR
+from fddc_jax.dynamics.force_model import LONGEST_STEP, is_sum_of_forces
 from fddc_jax.dynamics.model import Model
-from fddc_jax.dynamics.point_masses import PointMasses, has_only_point_masses
 from fddc_jax.propagation.lanes import across_lanes
 from fddc_jax.propagation.terms import squared_norm
 
@@ -63,9 +63,9 @@ def rounded_up(steps: jax.Array) -> jax.Array:
 
 def fewest_steps(model: Model, time: Any, state: jax.Array, interval: Any, minimum: Any) -> Any:
     """For one sample. A half is only a guess at what is faster: the error estimate decides."""
-    if not has_only_point_masses(model):
+    if not is_sum_of_forces(model):
         return minimum
-    shortest = rounded_up(jnp.abs(interval) / PointMasses._longest_step)
+    shortest = rounded_up(jnp.abs(interval) / LONGEST_STEP)
     rate = across_lanes(functools.partial(_perilune_rate, model), state.ndim > 1)
     gentle = 2 * interval * rate(jnp.broadcast_to(time, state.shape[1:]), state) < _WIDEST_TURN
     return jnp.maximum(jnp.where(gentle & (minimum <= 1), 0.5, minimum), shortest)

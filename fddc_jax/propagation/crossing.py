@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from fddc_jax.dynamics.force_model import is_sum_of_forces
 from fddc_jax.dynamics.model import Model
-from fddc_jax.dynamics.point_masses import has_only_point_masses
 from fddc_jax.propagation.dop853 import Dop853
 from fddc_jax.propagation.lanes import across_lanes
 from fddc_jax.propagation.nystrom import Nystrom
@@ -39,7 +39,7 @@ def cross_sample(
     halfway: jax.Array,
 ) -> Crossing:
     """Take `steps` equal steps. A lane that needs fewer than another idles in steps of zero."""
-    solver = Nystrom(halfway) if has_only_point_masses(term.model) else Dop853()
+    solver = Nystrom(halfway) if is_sum_of_forces(term.model) else Dop853()
     size = (stop - start) / jnp.maximum(steps, 1)
 
     def node(index: jax.Array) -> jax.Array:
@@ -66,7 +66,7 @@ def _least_squared_distance(model: Model, t0: Any, t1: Any, before: Any, after: 
     """From the Moon's centre, during a step. `Nystrom`'s can pass right over a perilune."""
     moon_offset = across_lanes(model._moon_offset, after.ndim > 1)
     offset = moon_offset(t1, after)
-    if not has_only_point_masses(model):
+    if not is_sum_of_forces(model):
         return squared_norm(offset)
     falling, rising = sum(moon_offset(t0, before) * before[3:]), sum(offset * after[3:])
     dip = rising * rising * (t1 - t0) / (rising - falling)

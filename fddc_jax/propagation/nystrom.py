@@ -1,4 +1,4 @@
-"""A twelfth-order Runge-Kutta-Nystrom method as a diffrax solver, for point-mass models.
+"""A twelfth-order Runge-Kutta-Nystrom method as a diffrax solver, for sums of forces.
 
 Its 17 stages hold accelerations alone, and one step does the work of about three of DOP853's.
 """
@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from fddc_jax.dynamics.point_masses import small_turn
+from fddc_jax.dynamics.force_model import small_turn
+from fddc_jax.dynamics.series import row
 from fddc_jax.propagation import nystrom_tableau as tableau
 from fddc_jax.propagation.steering import settled
 from fddc_jax.propagation.terms import (
@@ -45,13 +46,14 @@ class Nystrom(Method):
         bodies = model._bodies(t0, offsets, settled)
 
         def acceleration(stage: jax.Array, position: jax.Array) -> jax.Array:
-            return model._acceleration(jax.tree.map(lambda rows: rows[:, stage], bodies), position)
+            now = jax.tree.map(lambda rows: row(rows, stage, rows.ndim - offsets.ndim), bodies)
+            return model._acceleration(now, position)
 
         start = _from_moon(model, state_of(y0))
         if isinstance(terms, VariationalTerm):
             moves = _held_still(model, y0[1])
             pulls, gradients = _pulls(size, start, _with_gradient(acceleration))
-            (tides,) = _pulls(size, moves, lambda stage, at: (_times(gradients[stage], at),))
+            (tides,) = _pulls(size, moves, lambda stage, at: (_times(row(gradients, stage), at),))
             starts, rates = (start, moves), (pulls, tides)
         else:
             (pulls,) = _pulls(size, start, lambda stage, at: (acceleration(stage, at),))
@@ -69,7 +71,7 @@ class Nystrom(Method):
 
 
 def _from_moon(model: Any, state: jax.Array) -> jax.Array:
-    if model._rotating:
+    if model._frame == "rotating":
         state -= (1 - model.mu) * _unit(0, 6, state.ndim - 1)
     return _held_still(model, state)
 
@@ -77,7 +79,7 @@ def _from_moon(model: Any, state: jax.Array) -> jax.Array:
 def _held_still(model: Any, state: jax.Array) -> jax.Array:
     """Position and velocity, shaped (2, 3, ...), in the axes that the frame has now."""
     pair = state.reshape(2, 3, *state.shape[1:])
-    return pair + _unit(1, 2, state.ndim) * _spun(pair[:1]) if model._rotating else pair
+    return pair + _unit(1, 2, state.ndim) * _spun(pair[:1]) if model._frame == "rotating" else pair
 
 
 def _pulls(size: jax.Array, start: jax.Array, pull: Callable[..., Any]) -> Any:
@@ -124,8 +126,8 @@ def _change(
         lambda _: size * (part * start[1] + size * combine(weights[0], pulls)),
         lambda _: size * combine(weights[1], pulls),
     ]
-    change = run_stages(sums, lambda _, row: row, start[0])  # or XLA would sum at every use
-    if model._rotating:
+    change = run_stages(sums, lambda _, total: total, start[0])  # or XLA would sum at every use
+    if model._frame == "rotating":
         cosine_less_one, sine = small_turn(part * size)
         end, rest = start + change, start.ndim - 2
         change += cosine_less_one * (1 - _unit(2, 3, rest)) * end - sine * _spun(end)

@@ -9,18 +9,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from fddc_jax.checks import as_state, is_traced
+from fddc_jax.checks import as_array, as_state, is_traced
+from fddc_jax.dynamics.conversion import frame_of
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.propagation.accuracy import Accuracy, tolerance_for
-from fddc_jax.propagation.backend import warn_if_slow
 from fddc_jax.propagation.flight import fly
 from fddc_jax.propagation.lanes import in_blocks
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.signals import Signal, check_signal, sample_signal
 from fddc_jax.propagation.stepping import integrate
+from fddc_jax.runtime.backend import warn_if_slow
 
 _sample_signal = eqx.filter_jit(sample_signal)
+_IMPACT = (
+    "The trajectory passes below the Moon's surface; it is flown on as if the Moon were a point. "
+    "Raise the perilune or shorten the span."
+)
 
 
 class Trajectory(eqx.Module):
@@ -44,16 +49,15 @@ class Trajectory(eqx.Module):
 def propagate(model: Model, state: Any, sampling: Sampling) -> Trajectory:
     """Fly `state`, given in the model's own frame at time zero, onto the sample grid."""
     state = as_state(state)
-    check_flight(model, state[None], np.zeros(1), sampling)
-    step = jnp.asarray(sampling.step, float)
+    check_flight(
+        model, state if is_traced(state) else np.asarray(state)[None], np.zeros(1), sampling
+    )
+    step = as_array(sampling.step)
     times, states, nearest = _propagate(model, state, step, sampling.samples)
-    if not is_traced(nearest, model) and nearest < moon_radius(model):
-        warnings.warn(
-            "The trajectory passes below the Moon's surface; it is flown on as if the Moon were "
-            "a point. Raise the perilune or shorten the span.",
-            DesignWarning,
-            stacklevel=2,
-        )
+    if not is_traced(nearest, model):
+        impact = [_IMPACT] if float(nearest) < moon_radius(model) else []
+        for caution in impact or model._cautions(float(nearest)):
+            warnings.warn(caution, DesignWarning, stacklevel=2)
     return Trajectory(times, states, nearest, model)
 
 
@@ -75,10 +79,7 @@ def check_flight(model: Model, states: Any, times: Any, sampling: Sampling) -> N
         model._check_times(0.0, sampling.span)
     if is_traced(model, states, times):
         return
-    with jax.ensure_compile_time_eval():
-        lowest = float(
-            np.min(np.asarray(_moon_distances(model, np.asarray(times), states)), initial=np.inf)
-        )
+    lowest = float(np.min(_distances(model, np.asarray(times), np.asarray(states)), initial=np.inf))
     if lowest < moon_radius(model):
         raise InputError(
             f"The state lies inside the Moon, {lowest * model.constants.length_km:.0f} km from its "
@@ -87,7 +88,16 @@ def check_flight(model: Model, states: Any, times: Any, sampling: Sampling) -> N
 
 
 def moon_radius(model: Model) -> float:
-    return model.constants.moon_radius(float(model.mu))  # type: ignore[arg-type]
+    return model.constants.secondary_radius(float(model.mu))  # type: ignore[arg-type]
+
+
+def _distances(model: Model, times: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """From the Moon's centre. In the common frames that needs no compiling."""
+    moon = {"inertial": 0.0, "rotating": 1 - float(np.asarray(model.mu))}.get(frame_of(model))
+    if moon is not None:
+        return np.linalg.norm(states[:, :3] - [moon, 0, 0], axis=1)
+    with jax.ensure_compile_time_eval():
+        return np.asarray(_moon_distances(model, times, states))
 
 
 @eqx.filter_jit

@@ -38,8 +38,9 @@ class InertialField:
     def __init__(self, model: EphemerisModel) -> None:
         self.mu, self.mu_sun = float(model.mu), float(model.mu_sun)
         self.spin, self.moon = 0.0, 0.0
-        self.start, self.interval = float(model._start), float(model._interval)
-        self.powers = np.moveaxis(np.asarray(model._powers)[: int(model._last) + 1], 0, -1)
+        table = model._table
+        self.start, self.interval = float(table.start), float(table.interval)
+        self.powers = np.moveaxis(np.asarray(table.powers)[: int(table.last) + 1], 0, -1)
 
     def acceleration(self, starts: Any, offsets: Any, sizes: Any, at: np.ndarray) -> np.ndarray:
         """As in the integrator, the record that holds a step's middle serves the whole step."""

@@ -7,7 +7,7 @@ from independent import DRO_GUESS, EPOCH, MU
 from scipy.optimize import minimize_scalar
 
 import fddc_jax as fddc
-from fddc_jax.dynamics.point_masses import PointMasses, small_turn
+from fddc_jax.dynamics.force_model import LONGEST_STEP, small_turn
 from fddc_jax.propagation import nystrom_tableau as tableau
 from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.flight import fly
@@ -75,7 +75,7 @@ def test_lanes_that_span_two_samples_or_one_end_at_their_own_last():
 
 
 def test_the_series_turn_is_right_to_rounding():
-    angles = np.linspace(-1, 1, 100) * PointMasses._longest_step
+    angles = np.linspace(-1, 1, 100) * LONGEST_STEP
     cosine_less_one, sine = small_turn(angles)
     np.testing.assert_allclose(sine, np.sin(angles), rtol=5e-16)
     np.testing.assert_allclose(cosine_less_one, -2 * np.sin(angles / 2) ** 2, rtol=1e-15)
@@ -123,14 +123,23 @@ def test_the_closest_approach_is_found_between_steps(anomaly):
     assert abs(trajectory.closest_approach - perilune) < 0.5 * fddc.KM
 
 
-THRUST = np.array([0, 0, 0, 0, 0, 0.05])
+THRUST = np.array([0, 0, 0, 0.01, 0, 0.05])
 
 
-@pytest.mark.parametrize("real", [False, True])
-def test_a_subclass_flies_with_the_force_that_it_adds(real):
-    class Pushed(fddc.EphemerisModel if real else fddc.CR3BP):
-        def vector_field(self, time, state):
-            return super().vector_field(time, state) + jnp.asarray(THRUST)
+@pytest.mark.parametrize(
+    ("real", "hook"), [(False, "vector_field"), (True, "vector_field"), (False, "_acceleration")]
+)
+def test_a_subclass_flies_with_the_force_that_it_adds(real, hook):
+    base = fddc.EphemerisModel if real else fddc.CR3BP
+    push = THRUST if hook == "vector_field" else THRUST[3:]
+
+    class Mixin:
+        pass
+
+    setattr(Mixin, hook, lambda *arguments: getattr(base, hook)(*arguments) + push)
+
+    class Pushed(Mixin, base):
+        pass
 
     model = Pushed(EPOCH, 6.0) if real else Pushed()
     gravity = independent.ephemeris(0, 6) if real else independent.cr3bp
@@ -139,3 +148,6 @@ def test_a_subclass_flies_with_the_force_that_it_adds(real):
     times = np.asarray(trajectory.times)
     expected = independent.fly(lambda t, y: gravity(t, y) + THRUST, state, times)
     np.testing.assert_allclose(trajectory.states, expected, atol=1e-9, rtol=0)
+    np.testing.assert_allclose(
+        model.vector_field(0.0, state), gravity(0, state) + THRUST, atol=1e-12
+    )

@@ -28,6 +28,7 @@ def test_the_periodic_dro_closes():
     np.testing.assert_allclose(states[32], state, atol=1e-12, rtol=0)
 
 
+@pytest.mark.filterwarnings("ignore:Impact is not checked")
 @pytest.mark.parametrize("seed", range(4))
 def test_any_mass_ratio_agrees_with_scipy(seed):
     rng = np.random.default_rng(seed)
@@ -224,6 +225,28 @@ def test_an_impact_is_announced():
     with pytest.warns(fddc.DesignWarning, match="below the Moon's surface"):
         trajectory = fddc.propagate(fddc.CR3BP(), [1 - MU - 0.02, 0, 0, 0, 0.3, 0], SHORT)
     assert trajectory.closest_approach < 1737.4 * fddc.KM
+
+
+def test_another_bodys_radius_is_the_given_one_or_unknown():
+    mu, phobos = 1.66e-8, fddc.Constants(length_km=9376.0, moon_radius_km=11.1)
+    low, high = ([1 - mu - km / 9376, 0, 0, 0, 2.5 * km / 9376, 0] for km in (10, 40))
+    with pytest.raises(fddc.InputError, match="inside"):
+        fddc.propagate(fddc.CR3BP(mu, constants=phobos), low, SHORT)
+    with pytest.warns(fddc.DesignWarning, match="Impact is not checked"):
+        fddc.propagate(fddc.CR3BP(mu), high, SHORT)
+    radius = jax.jit(lambda mu: fddc.CR3BP(mu)._secondary_radius() / fddc.KM)
+    assert [radius(mu) for mu in (3e-6, 0.012, 0.3)] == pytest.approx([0, 1737.4, 0])
+
+
+def test_the_forcing_frequencies_are_the_months_and_the_year(ephemeris):
+    known = {"synodic": 0.9251988, "anomalistic": 0.9915482, "draconic": 1.0040219}
+    assert ephemeris._forcing() == pytest.approx(known | {"annual": 0.0748007}, abs=1e-7)
+    assert fddc.CR3BP()._forcing() == {}
+
+
+def test_another_span_keeps_the_models_shapes(ephemeris):
+    shorter = fddc.EphemerisModel(EPOCH, 0.1 * fddc.YEAR)
+    assert jax.tree.map(np.shape, shorter) == jax.tree.map(np.shape, ephemeris)
 
 
 @pytest.mark.parametrize(

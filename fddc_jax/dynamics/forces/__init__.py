@@ -1,0 +1,1 @@
+"""Accelerations about the secondary, each behind `Force`."""

@@ -1,0 +1,48 @@
+"""The Moon, the Earth and the Sun as points."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from fddc_jax.dynamics.forces.force import Bodies, Force, Settle
+
+
+class PointMasses(Force):
+    """The Moon's pull, and the others' tides. With no Sun, the Earth is at unit distance."""
+
+    mu: jax.Array
+    mu_sun: jax.Array | None = None
+    _takes_lanes: ClassVar[bool] = True
+
+    def _prepare(self, bodies: Bodies, settle: Settle) -> Any:
+        if self.mu_sun is None:
+            return bodies.places, None
+        return bodies.places, pull(1 - self.mu, bodies.earth) + pull(self.mu_sun, bodies.sun)
+
+    def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
+        places, on_moon = bodies
+        if self.mu_sun is None:
+            far = (self.mu - 1) * places
+        else:
+            far = pull(self.mu_sun, places[3:] - position) - on_moon
+        return far + pull(1 - self.mu, places[:3] - position) - pull(self.mu, position)
+
+
+def pull(gm: ArrayLike, towards: jax.Array) -> jax.Array:
+    x, y, z = towards
+    return inverse_cube(x * x + y * y + z * z) * (gm * towards)
+
+
+@jax.custom_jvp
+def inverse_cube(squared_distance: jax.Array) -> jax.Array:
+    # The root and the quotient do not wait for each other, which shortens every stage.
+    return jnp.sqrt(squared_distance) * (1 / squared_distance) ** 2
+
+
+@inverse_cube.defjvp
+def _inverse_cube_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Any:
+    # Shares the value's division, where differentiating each part would add two.
+    value = inverse_cube(*primals)
+    return value, (-1.5 * value * (1 / primals[0])) * tangents[0]

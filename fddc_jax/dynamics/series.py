@@ -1,0 +1,74 @@
+"""Functions of time as tables of polynomials, for compiled code."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fddc_jax.checks import as_array
+from fddc_jax.dynamics.forces.force import Settle
+
+# Tables come in a few sizes, so that another span seldom compiles. The first holds 27 years.
+_FEWEST_ROWS, _GROWTH = 2560, 4
+_OVERHANG = 0.025  # of an interval: how far past the table's ends a step may reach
+
+
+class Series(eqx.Module):
+    """Interval k begins at `start + k * interval`. All are leaves, so no epoch compiles anew."""
+
+    start: jax.Array
+    interval: jax.Array
+    last: jax.Array
+    powers: jax.Array  # (interval, power, component)
+
+    def __init__(self, start: float, interval: float, chebyshev: np.ndarray):
+        rows, terms, _ = chebyshev.shape
+        # Power series cost half of Clenshaw's recurrence, and lose nothing when terms decay fast.
+        change = np.zeros((terms, terms))
+        for degree in range(terms):
+            change[: degree + 1, degree] = np.polynomial.chebyshev.cheb2poly([0] * degree + [1])
+        size = _FEWEST_ROWS
+        while size < rows:
+            size *= _GROWTH
+        self.start, self.interval, self.last = map(as_array, (start, interval, rows - 1))
+        self.powers = as_array(np.pad(change @ chebyshev, ((0, size - rows), (0, 0), (0, 0))))
+
+    def over_step(self, start: Any, offsets: Any, settle: Settle) -> jax.Array:
+        """Shaped (components, offsets), and then lanes if `start` has them."""
+        # One record serves a whole step. Steps are hours long and records days, so the
+        # polynomial is used only just past its end.
+        record = jax.vmap(self._record, 0, -1) if jnp.ndim(start) else self._record
+        powers, centre = record(start + offsets[-1] / 2)
+        return settle(self._evaluate(settle(powers)[:, :, None], (start - centre) + offsets))
+
+    def with_rate(self, time: Any, components: slice = slice(None)) -> Any:
+        """The value at one time, and its rate of change."""
+        time = jnp.asarray(time, float)
+        powers, centre = self._record(time)
+        return jax.jvp(
+            lambda at: self._evaluate(powers[:, components], at - centre),
+            (time,),
+            (jnp.ones_like(time),),
+        )
+
+    def _record(self, time: jax.Array) -> tuple[jax.Array, jax.Array]:
+        place = (time - self.start) / self.interval
+        index = jnp.clip(jnp.floor(place), 0, self.last)
+        # JAX clamps indices, which would turn a time outside the table into wrong numbers.
+        inside = (place > -_OVERHANG) & (place < self.last + 1 + _OVERHANG)
+        centre = jnp.where(inside, self.start + (index + 0.5) * self.interval, jnp.nan)
+        return row(self.powers, index.astype(int)), centre
+
+    def _evaluate(self, powers: jax.Array, from_centre: jax.Array) -> jax.Array:
+        scaled = from_centre * (2 / self.interval)
+        *lower, value = jnp.unstack(powers)
+        for coefficient in reversed(lower):
+            value = value * scaled + coefficient
+        return value
+
+
+def row(array: Any, index: Any, axis: int = 0) -> jax.Array:
+    """Indexing, without the equations that a negative index would need."""
+    return jax.lax.dynamic_index_in_dim(array, index, axis, False, allow_negative_indices=False)
