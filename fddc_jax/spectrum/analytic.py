@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from fddc_jax.spectrum.hann import window
 
 if TYPE_CHECKING:
-    from fddc_jax.spectrum.conditions import Rules
     from fddc_jax.spectrum.peaks import Peaks
+    from fddc_jax.spectrum.refiners.base import Rules
 
 
 def sensitivities(signal: ArrayLike, partials: ArrayLike, step: float, peaks: Peaks) -> np.ndarray:

@@ -40,3 +40,11 @@ def transform_series(samples: int) -> np.ndarray:
             carried = series[power - 1] * (distance != 0) if power else 0
             series[power] = (series[power] - carried) / np.where(distance == 0, 1, distance)
     return np.vstack([(series.sum(axis=1) * (-1) ** whole).T, np.zeros(_TERMS)])
+
+
+def signed_series(samples: int) -> np.ndarray:
+    """Entry (p, REACH + x) multiplies r^p at the offset x + r, for |x| <= REACH. Then zeros."""
+    ahead = np.zeros((REACH + 2, _TERMS))
+    known = transform_series(samples)
+    ahead[: len(known)] = known
+    return np.vstack([ahead[REACH:0:-1] * (-1) ** np.arange(_TERMS), ahead]).T.copy()

@@ -7,8 +7,8 @@ import equinox as eqx
 from jax import Array
 
 from fddc_jax.checks import is_traced
-from fddc_jax.spectrum.conditions import Rules
-from fddc_jax.spectrum.extraction import Components
+from fddc_jax.spectrum.fitting import Components
+from fddc_jax.spectrum.refiners.base import Rules
 
 _HEADINGS = ("peak", "frequency", "+/-", "amplitude", "+/-", "phase", "+/-", "flags")
 

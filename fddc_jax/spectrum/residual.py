@@ -1,0 +1,92 @@
+"""The residual spectrum on the bins, where the next peak is looked for."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from fddc_jax.spectrum.hann import MAIN_LOBE, REACH
+from fddc_jax.spectrum.response import wrap
+from fddc_jax.spectrum.window import Window
+
+_CHUNK = 512
+_NEARLY = 0.7  # as tall: the order of two such peaks in one lobe is a matter of chance
+_ABOVE_NOISE = 40.0  # in power, over the geometric mean: nearly seven standard deviations
+_NOISE_BINS = 128  # spread over the spectrum, for that mean
+
+
+def subtract(spectrum: Array, peak: Array, window: Window) -> Array:
+    """Take one row of unknowns out of the bins that it reaches, as `response` defines it."""
+    whole = jnp.rint(peak[0])
+    # All the bins are the same fraction of a bin from the peak, so one product sums every series.
+    around = (whole - peak[0]) ** np.arange(len(window.series), dtype=float) @ window.series
+
+    def leakage(values: Array, offset: Array) -> Array:
+        offset, sign = wrap(offset, window.count)
+        column = jnp.where(offset < -REACH, REACH + 1, offset).astype(int) + REACH
+        return sign * jnp.take(values, column, mode="clip")
+
+    width = min(2 * REACH, spectrum.shape[1])
+    first = jnp.clip(whole.astype(int) - REACH, 0, spectrum.shape[1] - width)
+    bins = (first + jnp.arange(width)).astype(float)
+    through_mean = leakage(window.series[0], bins) * leakage(around, -whole)
+    shape = leakage(around, bins - whole) + np.array([[1.0], [-1]]) * leakage(around, -bins - whole)
+    shape = jnp.where(bins <= window.nyquist, shape - np.array([[2.0], [0]]) * through_mean, 0)
+    nearby = jax.lax.dynamic_slice_in_dim(spectrum, first, width, axis=1)
+    return jax.lax.dynamic_update_slice_in_dim(spectrum, nearby - peak[1:, None] * shape, first, 1)
+
+
+def exchange(spectrum: Array, old: Array, new: Array, filled: Array, window: Window) -> Array:
+    """Put back the old rows of unknowns and take out the new, wherever they differ."""
+    rows = jnp.stack([old * np.array([1, -1, -1]), new], axis=1)
+    changes = 2 * jnp.any(old != new, axis=1).astype(int)
+
+    def of_slot(slot: Array, spectrum: Array) -> Array:
+        return jax.lax.fori_loop(
+            0, changes[slot], lambda k, rest: subtract(rest, rows[slot, k], window), spectrum
+        )
+
+    return jax.lax.fori_loop(0, filled, of_slot, spectrum)
+
+
+def tallest(spectrum: Array, floor: Array) -> Array:
+    """The bin of the largest local maximum above the floor, or 0 if there is none."""
+    count = spectrum.shape[1]
+    width = min(_CHUNK, count - 2)
+    least = jnp.broadcast_to(floor, count)
+
+    # An argmax is not vectorised, so first keep the best of each column of the chunks.
+    def compare(chunk: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        first = jnp.minimum(1 + chunk * width, count - 1 - width)
+        before, power, after = (_power(spectrum, first + k, width) for k in (-1, 0, 1))
+        threshold = jax.lax.dynamic_slice_in_dim(least, first, width) ** 2
+        better = (power >= jnp.maximum(before, after)) & (power > jnp.maximum(threshold, best[0]))
+        return jnp.where(better, power, best[0]), jnp.where(better, first, best[1])
+
+    none = jnp.zeros(width), jnp.zeros(width, int)
+    powers, firsts = jax.lax.fori_loop(0, -((2 - count) // width), compare, none)
+    column = jnp.argmax(powers)
+    return (powers[column] > 0) * (firsts[column] + column)
+
+
+def above_noise(spectrum: Array, index: Array, window: Window) -> Array:
+    """Whether a bin is far taller than the typical one, as noise alone hardly ever is."""
+    last = window.nyquist.astype(int)
+    bins = 1 + (jax.lax.div(last + 1, _NOISE_BINS) + 1) * np.arange(_NOISE_BINS)
+    powers = jnp.sum(jnp.take(spectrum, bins, axis=1, mode="clip") ** 2, axis=0)
+    excess = jnp.log(powers * _ABOVE_NOISE / _power(spectrum, index, 1))
+    return jnp.sum(jnp.where(bins <= last, excess, 0)) < 0
+
+
+def give_way(spectrum: Array, start: Array, favoured: Array) -> Array:
+    """The favoured frequency, if one in the main lobe is nearly as tall as the bin `start`."""
+    places = jnp.append(favoured, start)
+    powers = jnp.sum(jnp.take(spectrum, jnp.rint(places).astype(int), 1, mode="clip") ** 2, axis=0)
+    near = (places > 0) & (start > 0) & (jnp.abs(places - start) < MAIN_LOBE)
+    contends = near & (powers > _NEARLY**2 * powers[-1])
+    return jnp.where(jnp.any(contends), places[jnp.argmax(contends)], start)
+
+
+def _power(spectrum: Array, first: Array | int, width: int) -> Array:
+    real, imaginary = (jax.lax.dynamic_slice(spectrum, (k, first), (1, width))[0] for k in (0, 1))
+    return real**2 + imaginary**2
