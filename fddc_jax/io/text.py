@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from fddc_jax.errors import InputError
+from fddc_jax.io.compression import too_large, unpacked
 
 MAX_BYTES = 2**31
 
@@ -19,10 +20,13 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _PACKED = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook or an office document; save it as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"%PDF-": "a PDF document; give a plain text file",
+    (b"PK\x03\x04", b"\x1f\x8b", b"\xfd7zXZ"): "compressed twice; unpack it first",
+    (b"\xd0\xcf\x11\xe0",): "a spreadsheet workbook or an office document; save it as CSV",
+    (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a", b"\x1f\x9d"): (
+        "compressed, but not with gzip, bzip2, xz or zip; unpack it first"
+    ),
+    (b"PAR1",): "a Parquet file; save it as CSV",
+    (b"%PDF-",): "a PDF document; give a plain text file",
 }
 _SAMPLE = 4096
 
@@ -39,7 +43,7 @@ def read_text(
 
 
 def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> bytes:
-    """The content of a file or a pipe, which is refused if it is larger than `max_bytes`."""
+    """The content of a file or a pipe, unpacked. It may not be larger than `max_bytes`."""
     chunks, size = [], 0
     try:
         with Path(path).expanduser().open("rb") as file:
@@ -50,11 +54,8 @@ def read_bytes(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> byte
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(_why_unreadable(path, error)) from None
     if max(size, declared) > max_bytes:
-        raise InputError(
-            f"{path} is larger than the limit of {max_bytes:,} bytes; "
-            "check that it is the right file, or shorten it"
-        )
-    return b"".join(chunks)
+        raise too_large(str(path), max_bytes)
+    return unpacked(b"".join(chunks), str(path), max_bytes)
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:
@@ -62,6 +63,8 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     for signature, what in _PACKED.items():
         if data.startswith(signature):
             raise InputError(f"{source} is {what}")
+    if data.startswith((b"ustar\x00", b"ustar  \x00"), 257):
+        raise InputError(f"{source} is a tar archive; unpack it, and give one file")
     encoding = encoding or _unicode_encoding(data)
     text = _decode_as(data, encoding, source) if encoding else _decode_unmarked(data)
     # Joined files carry marks inside; DOS tools end a file with Ctrl-Z or pad it with zeros.

@@ -6,7 +6,7 @@ import pytest
 
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables import layout
-from fddc_jax.io.tables.reader import Choices, read_table
+from fddc_jax.io.tables.reader import Choices, read_columns, read_table
 
 TIMES = 0.25 * np.arange(40)
 VALUES = np.round(1500 * np.cos(TIMES), 3)
@@ -56,6 +56,16 @@ SPELLINGS = {
     "text column": "t,kind,x,note\n" + rows('{t},"a, b",{x},\n'),
     "totals": CLEAN + "Total,12.5\n",
     "newest first": rows("{t},{x}\n", TIMES[::-1], VALUES[::-1]),
+    "units in cells": "t,x,mass\n" + rows("{t} s,{x} km/s,850\n"),
+    "units without a space": rows("{t};{x}°;7\n").replace(".", ","),
+    "units between spaces": "x t\n" + rows("{x} km {t}\n"),
+    "a name with digits": "t,id,x\n" + rows("{t},25544U,{x}\n"),
+    "header again": CLEAN.replace("\n2.0,", "\ntime,x\n2.0,") + "time,x\n",
+    "header before every row": rows("time x\n{t} {x}\n"),
+    "row printed twice": CLEAN.replace("\n2.0,", f"\n1.75,{VALUES[7]}\n2.0,"),
+    "short last step": CLEAN + "9.8,1\n",
+    "short first step": "-0.01,1\n" + rows("{t},{x}\n"),
+    "temperature": "time,T,p\n" + rows("{t},{x},7\n"),
     "npy": npy(np.c_[TIMES, VALUES]),
     "npy rows": npy([TIMES, VALUES]),
     "npy records": npy(np.rec.fromarrays([VALUES, TIMES], names="x,t")),
@@ -140,6 +150,69 @@ def test_a_report_as_gmat_lays_it_out():
     assert (signal.step, signal.values[0]) == (1.5, VALUES[0])
 
 
+CLOCKS = {
+    "Sat.UTCGregorian": (
+        [f"{datetime.datetime(2026, 1, 1) + datetime.timedelta(t):%d %b %Y %X}" for t in TIMES],
+        0.25,
+        "day",
+    ),
+    "Sat.A1ModJulian": (31041.5 + TIMES, 0.25, "day"),
+    "Sat.ElapsedDays": (TIMES, 0.25, "day"),
+    "Sat.ElapsedSecs": (86400 * TIMES, 21600, "s"),
+    "JDTDB": (2461041.5 + TIMES, 0.25, "day"),
+    "elapsed_hours": (24 * TIMES, 6, "hours"),
+}
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_clock_is_taken_for_the_signal_wherever_it_stands(seed):
+    generator = np.random.default_rng(seed)
+    clocks = list(generator.choice(list(CLOCKS), generator.integers(1, 4), replace=False))
+    header = list(clocks)
+    header.insert(generator.integers(len(clocks) + 1), "Sat.Luna.Z")
+    columns = [CLOCKS[name][0] if name in CLOCKS else VALUES for name in header]
+    table = [header, *zip(*columns, strict=True)]
+    signal = read("\n".join("".join(f"{cell:<26}" for cell in row) for row in table))
+    assert (signal.name, signal.time_name, signal.notes) == ("Sat.Luna.Z", clocks[0], [])
+    assert (signal.step, signal.time_unit) == CLOCKS[clocks[0]][1:]
+    np.testing.assert_array_equal(signal.values, VALUES)
+
+
+def test_a_clock_with_no_name_is_known_by_its_values():
+    uneven = np.cumsum(np.random.default_rng(0).uniform(0.2, 0.3, 40))
+    for times in (TIMES, uneven):
+        table = np.c_[times, np.round(7e8 + 86400 * times), np.arange(40), np.cos(times)]
+        for content in (npy(table), "\n".join(" ".join(map(str, row)) for row in table)):
+            signal = read(content)
+            assert signal.name == "4" and "candidates are 2, 3" in signal.notes[0]
+    assert read(rows("{x},{t}\n", CLOCKS["Sat.UTCGregorian"][0])).step == 0.25
+    assert read(rows("{t},{x},7\n", values=9000 * TIMES + VALUES)).name == "2"
+
+
+def test_an_open_choice_of_column_is_announced():
+    table = "t,range,x,y\n" + rows("{t},~{k},{x},7\n")
+    (note,) = read(table).notes
+    assert "column x is taken" in note and "candidates are y" in note and "of range" in note
+    assert not read(table, column="x").notes
+
+
+def test_units_in_cells_are_kept_and_never_mixed():
+    table = "t,z,mass\n" + rows("{t} h,{x} km,850\n")
+    signal = read(table)
+    assert (signal.name, signal.unit, signal.time_unit) == ("z", "km", "h")
+    for other in (" m", ""):
+        with pytest.raises(InputError, match=r"row 9, column z.*not in km"):
+            read(table.replace(f"{VALUES[7]} km", f"{VALUES[7]}{other}"))
+
+
+def test_several_columns_share_one_grid():
+    times = np.cumsum(np.random.default_rng(0).uniform(0.1, 0.2, 99))
+    table = "t,x,y\n" + "".join(f"{t},{np.cos(t)},{np.sin(t)}\n" for t in times)
+    y, x = read_columns(table.encode(), "table", Choices(), ["y", "x"])
+    grid = times[0] + x.step * np.arange(len(x.values))
+    np.testing.assert_allclose(x.values + 1j * y.values, np.exp(1j * grid), rtol=0, atol=1e-7)
+
+
 def test_a_lone_column_needs_its_step():
     for content in (rows("{x}\n"), npy(VALUES)):
         with pytest.raises(InputError, match="--step"):
@@ -167,10 +240,9 @@ def test_fortran_exponent_without_its_letter():
         (9, "1.75,", "row 9.*empty cell"),
         (9, "1.75,about 3", "row 9.*not a number"),
         (9, "1.75,1,5", "row 9 has 3 cells"),
-        (9, "time,x", "row 9"),
+        (9, "time,y", "row 9"),
         (9, "", "row 10.*gap of 2 steps"),
         (9, "1.5,1", "row 9.*repeats"),
-        (9, "1.8,1", "row 9.*uneven"),
         (9, "0.5,1", "row 9.*out of order"),
         (41, "9.75", "row 41 has 1 cells"),
         (41, "NaN,NaN", "row 41.*not a finite number"),
@@ -229,17 +301,16 @@ def test_rounded_times_give_the_step_and_hide_no_missing_row(form, quantum):
 
 def test_rounding_is_judged_by_the_digits_printed():
     times = np.r_[0:20, 20.2:40] / 2
-    assert read(rows("{t:.1f},{x}\n", times)).notes
-    with pytest.raises(InputError, match=r"row 21.*uneven"):
-        read(rows("{t:.4f},{x}\n", times))
+    rounded = read(rows("{t:.1f},{x}\n", times))
+    assert rounded.notes and rounded.resampling_error is None
+    assert read(rows("{t:.4f},{x}\n", times)).resampling_error > 0
     with pytest.raises(InputError, match=r"row 21.*gap"):
         read(rows("{t},{x}\n", np.r_[0:20, 21:41]))
 
 
 def test_a_slow_drift_is_uneven_but_a_summed_clock_is_not():
     count = np.arange(5000)
-    with pytest.raises(InputError, match="uneven"):
-        read(rows("{t:.2f},1\n", count + 1e-7 * count**2, count))
+    assert "uneven" in read(rows("{t:.2f},1\n", count + 1e-7 * count**2, count)).notes[0]
     assert read(rows("{t},1\n", np.cumsum(count * 0 + 0.1), count)).step == pytest.approx(
         0.1, 1e-11
     )

@@ -42,7 +42,7 @@ def test_another_code_page_keeps_its_numbers_and_can_be_named(tmp_path):
     ("data", "cause"),
     [
         (np.random.default_rng(0).bytes(500), "binary"),
-        (gzip.compress(b"0,1\n"), "gzip"),
+        (gzip.compress(gzip.compress(b"0,1\n")), "compressed twice"),
         (b"PK\x03\x04rest", "workbook"),
         (TEXT.encode("utf-16")[:-1], "not valid utf-16"),
         (b"0" * 1001, "limit of 1,000 bytes"),

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 
 from fddc_jax.errors import InputError
 
+# What a cell holds. A quantity is a number with its unit; digits are text that may hide a number.
+NUMBER, QUANTITY, DATE, DIGITS, TEXT = "number", "quantity", "date", "digits", "text"
+
 
 @dataclasses.dataclass(frozen=True)
 class Column:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables import dates, names, numerals
-from fddc_jax.io.tables.cells import Column
+from fddc_jax.io.tables.cells import DATE, DIGITS, NUMBER, QUANTITY, TEXT, Column
 
 MAX_ROWS = 2**24
 
@@ -19,8 +19,8 @@ _BLANK = re.compile(r"[\s,;|\"]*$|[-=+*|:_\s]{3,}$|\s*(```|~~~)|\"?sep=.\"?[,;\s
 _COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z/0]+[!?]))(#+|%+|//+|!+)")
 _REMARK = re.compile(r"^([^#\"\n]*\d) +# .*", re.MULTILINE)  # after the last number of a row
 _WORD = re.compile(rf"\"[^\"]*\"|(?:{dates.SPACED_DATE})(?![^ \t])|[^ \t]+", re.IGNORECASE)
+_NUMERAL = re.compile(r"(?<![^\W\d])(?<![\d_])\d")  # not the digits of a name, like L2
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-_NUMBER, _DATE, _TEXT = "number", "date", "text"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,10 +33,6 @@ class Layout:
     notes: list[str]
 
     @property
-    def numeric(self) -> list[bool]:
-        return [kind == _NUMBER for kind in self.kinds]
-
-    @property
     def may_be_one_column(self) -> bool:
         """Without a header, a row like 1,25 is two whole numbers or one with a decimal comma."""
         lone = all(numerals.is_number(line.strip()) for line in self.lines[:100])
@@ -44,9 +40,10 @@ class Layout:
 
     def columns(self, indices: Sequence[int]) -> list[Column]:
         """Only the cells asked for are kept, so that a wide table costs no more memory."""
-        least = max(k for k in range(len(self.kinds)) if k in indices or self.kinds[k] != _TEXT) + 1
+        plain = [k for k, kind in enumerate(self.kinds) if kind in (NUMBER, DATE)]
+        least = max([*indices, *plain]) + 1
         most = max(len(row) for row in [self.kinds, *self.headers])
-        spaced = _DATE in self.kinds and len(self.lines[0].split()) != len(self.kinds)
+        spaced = DATE in self.kinds and len(self.lines[0].split()) != len(self.kinds)
         kept: list[list[str]] = [[] for _ in indices]
         pairs = list(zip(kept, indices, strict=True))
         for row, line in zip(self.rows, self.lines, strict=True):
@@ -60,6 +57,12 @@ class Layout:
                 column.append(cells[index].strip())
         return [Column(names.label(self.headers, k), cells, self.rows) for cells, k in pairs]
 
+    def sampled_columns(self, places: Sequence[int]) -> list[Column]:
+        """Every column at a few rows. Cells that a row lacks are empty."""
+        table = [_cells(self.lines[k], self.separator) + [""] * len(self.kinds) for k in places]
+        rows = [self.rows[k] for k in places]
+        return [Column(str(k), [cells[k] for cells in table], rows) for k in range(len(self.kinds))]
+
 
 def find_layout(text: str, decimal: str | None = None) -> Layout:
     if text.count("\n") > MAX_ROWS + 10_000:
@@ -68,15 +71,29 @@ def find_layout(text: str, decimal: str | None = None) -> Layout:
     rows = [k for k, line in enumerate(lines, 1) if not _BLANK.match(line)]
     content = [row for row in rows if not _COMMENT.match(lines[row - 1])]
     # The latter part of a file is data, however long its preamble.
-    probe = [lines[row - 1] for row in content[len(content) // 2 :: len(content) // 64 + 1]]
+    latter = [lines[row - 1] for row in content[len(content) // 2 :]]
+    if content and not _NUMERAL.search(title := lines[content[0] - 1]):
+        latter = [line for line in latter if line != title]  # it may be every other line
+    probe = latter[:: len(content) // 64 + 1]
     separator, kinds = _typical_row(probe)
     if decimal == "," and all(map(numerals.is_number, map(str.strip, probe))):
-        separator, kinds = ";", (_NUMBER,)
+        separator, kinds = ";", (NUMBER,)
     first, stop = _data_range([lines[row - 1] for row in content], separator, kinds)
     above = [(row, lines[row - 1]) for row in rows[: rows.index(content[first])]]
-    notes = [f"row {row} was left out: {lines[row - 1][:60]!r}" for row in content[stop:][:3]]
-    data = content[first:stop]
-    headers = _headers(above, separator, len(kinds))
+    # GMAT prints its header again for each command, and so do files joined end to end.
+    titles = {line.strip() for _, line in above}
+    data, footer = (
+        [row for row in part if lines[row - 1].strip() not in titles]
+        for part in (content[first:stop], content[stop:])
+    )
+    notes = [f"row {row} was left out: {lines[row - 1][:60]!r}" for row in footer[:3]]
+    headers = _headers(above, separator, kinds)
+    kinds = tuple(
+        DIGITS if kind == TEXT and _NUMERAL.search(cell) else kind
+        for kind, cell in zip(
+            kinds, _cells(lines[data[0] - 1], separator) + [""] * len(kinds), strict=False
+        )
+    )
     return Layout(separator, headers, kinds, [lines[row - 1] for row in data], data, notes)
 
 
@@ -101,14 +118,17 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _kinds(line: str, separator: str) -> tuple[str, ...]:
-    return tuple(
-        _NUMBER if numerals.is_number(cell) else _DATE if dates.is_date(cell) else _TEXT
-        for cell in _cells(line, separator)
-    )
+    return tuple(map(_kind, _cells(line, separator)))
+
+
+def _kind(cell: str) -> str:
+    if numerals.is_number(cell):
+        return NUMBER
+    return DATE if dates.is_date(cell) else QUANTITY if numerals.is_quantity(cell) else TEXT
 
 
 def _values(kinds: Sequence[str]) -> int:
-    return len(kinds) - kinds.count(_TEXT)
+    return len(kinds) - kinds.count(TEXT)
 
 
 def _typical_row(probe: list[str]) -> tuple[str, tuple[str, ...]]:
@@ -144,7 +164,7 @@ def _data_range(lines: list[str], separator: str, kinds: tuple[str, ...]) -> tup
         cells, found = _cells(line, separator) or [""], _kinds(line, separator)
         if found != kinds and (any(map(names.is_time, cells)) or _SUMMARY.fullmatch(cells[0])):
             return False
-        matching = sum(a == b != _TEXT for a, b in zip(found, kinds, strict=False))
+        matching = sum(a == b != TEXT for a, b in zip(found, kinds, strict=False))
         if len(found) == len(kinds):
             return matching > 0
         return 2 * matching >= _values(kinds) and found[0] == kinds[0]
@@ -154,20 +174,24 @@ def _data_range(lines: list[str], separator: str, kinds: tuple[str, ...]) -> tup
         first -= 1
     stop = len(lines)
     while stop > first + 1 and not is_data(lines[stop - 1]):
-        if _kinds(lines[stop - 1], separator)[:1] == kinds[:1] != (_TEXT,):
+        if _kinds(lines[stop - 1], separator)[:1] == kinds[:1] != (TEXT,):
             break
         stop -= 1
     return first, stop
 
 
-def _headers(above: list[tuple[int, str]], separator: str, width: int) -> list[list[str]]:
+def _headers(
+    above: list[tuple[int, str]], separator: str, kinds: tuple[str, ...]
+) -> list[list[str]]:
     """The lines above the data that have a cell for each column, the likeliest names first."""
     plain = [entry for entry in above if not _COMMENT.match(entry[1])]
     commented = [entry for entry in above if _COMMENT.match(entry[1])]
-    headers = []
+    headers, width = [], len(kinds)
     for row, line in [*plain[:-4:-1], *commented[:-4:-1]]:
         comment = _COMMENT.match(line)
         cells = _header_cells(line[comment.end() :] if comment else line, separator, width)
+        if separator == _WHITESPACE and len(cells) < width and not headers:
+            cells = _around_units(line[comment.end() :] if comment else line, kinds) or cells
         if len(cells) == width or (len(cells) > width > 1 and separator != _WHITESPACE):
             headers.append(cells)
         elif separator != _WHITESPACE and not (headers or comment):
@@ -184,6 +208,15 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
         if len(words := re.split(pattern, line.strip())) == width:
             return words
     return cells
+
+
+def _around_units(line: str, kinds: tuple[str, ...]) -> list[str] | None:
+    """Between spaces the unit of "12.5 km" is a cell of its own, which the header does not name."""
+    is_unit = [pair == (NUMBER, TEXT) for pair in zip((TEXT, *kinds), kinds, strict=False)]
+    words = _header_cells(line, _WHITESPACE, is_unit.count(False))
+    if len(words) != is_unit.count(False) or not any(map(names.is_time, words)):
+        return None
+    return ["" if unit else words.pop(0) for unit in is_unit]
 
 
 def _refuse_short_header(row: int, cells: list[str], width: int) -> None:

@@ -10,13 +10,36 @@ Headers = Sequence[Sequence[str]]
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _TIME = re.compile(r"(t|time|date|epoch)([_ /]\w+)?|times|datetime|timestamp|m?jd|et")
+_SCALE = "(a1|tai|tt|tdb|tdt|utc|ut1?|gps)"
+# Names that give their unit too. They follow the last dot: GMAT writes Sat.A1ModJulian.
+_CLOCKS = {
+    "day": re.compile(
+        rf"{_SCALE}?_?(modjulian|m?jd|(modified_)?julian(_?da(te|y))?)_?{_SCALE}?|elapseddays|epday"
+    ),
+    "s": re.compile(r"elapsedsecs|epsec"),
+}
+_OTHER_CLOCKS = re.compile(
+    rf"{_SCALE}(g|gregorian|_(past|since|sec|time|date)\w*)|utc|tdb|tai|elapsed(_?time)?(_[a-z]+)?"
+    rf"|({_SCALE}|unix|posix|sim|simulation|mission|elapsed)_?time(_[a-z]+)?"
+)
+_CALENDAR_PARTS = re.compile(
+    r"(year|month|day|hour|minute|second|sec)s?(_(of|since|past|from)_\w+)?|doy|sod|met"
+)
 _TIME_UNIT = re.compile(
     r"[mun]?s|secs?|seconds?|min|minutes?|h|hrs?|hours?|d|days?|yrs?|years?|nd|nondimensional"
 )
 
 
 def is_time(name: str) -> bool:
-    return bool(_TIME.fullmatch(_bare(name)))
+    clocks = (*_CLOCKS.values(), _OTHER_CLOCKS)
+    return bool(_TIME.fullmatch(_bare(name)) or any(c.fullmatch(_last(name)) for c in clocks))
+
+
+def tells_time(name: str) -> bool:
+    """Whether a column of this name is some kind of time, and so an unlikely signal."""
+    return (is_time(name) and not _is_capital_t(name)) or bool(
+        _CALENDAR_PARTS.fullmatch(_last(name))
+    )
 
 
 def likelihood(header: Sequence[str]) -> tuple[bool, int]:
@@ -31,12 +54,13 @@ def label(headers: Headers, index: int) -> str:
 
 
 def time_unit(headers: Headers, index: int) -> str | None:
-    """The unit in "t (s)", in "t_days", or in a row of units."""
+    """The unit in "t (s)", in "t_days" or in a row of units, or that of a name like "MJD"."""
     for header in headers:
         words = re.findall(r"[^\W_]+", _fold(header[index]))
         if words and _TIME_UNIT.fullmatch(words[-1]):
             return "nondimensional" if words[-1] == "nd" else words[-1]
-    return None
+    name = _last(label(headers, index))
+    return next((unit for unit, clock in _CLOCKS.items() if clock.fullmatch(name)), None)
 
 
 def default_time(headers: Headers, width: int) -> int:
@@ -44,8 +68,7 @@ def default_time(headers: Headers, width: int) -> int:
     header = headers[0][:width] if headers else []
     if header and (_bare(header[0]) in ("", "index", "i", "n") or not time_unit(headers, 0)):
         named = [k for k, name in enumerate(header) if is_time(name)]
-        # A capital T after the first column is more often a temperature.
-        return next((k for k in named if k == 0 or not re.match(r"T\b|T_", header[k])), 0)
+        return next((k for k in named if k == 0 or not _is_capital_t(header[k])), 0)
     return 0
 
 
@@ -66,6 +89,15 @@ def find(headers: Headers, width: int, wanted: str, option: str) -> int:
         return int(wanted) - 1
     known = ", ".join(label(headers, k) for k in range(min(width, 30)))
     raise InputError(f"it has no column {wanted!r} with data. Give {option} one of: {known}.")
+
+
+def _is_capital_t(name: str) -> bool:
+    """After the first column it is more often a temperature."""
+    return bool(re.match(r"T\b|T_", name))
+
+
+def _last(name: str) -> str:
+    return re.sub("[ -]", "_", _bare(name).rpartition(".")[2])
 
 
 def _fold(name: str) -> str:

@@ -1,5 +1,6 @@
 """Numbers as they are printed: either decimal mark, grouped digits, Fortran's exponents."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -22,12 +23,47 @@ _PLAIN = {
     ",": str.maketrans(_SIGNS | {".": "", ",": "."}),
 }
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|#[a-z/0]+[!?]?|\*+", re.IGNORECASE)
+_QUANTITY = re.compile(
+    r"([$€£¥]?) ?([-+\u2212\u2013]?[.,]?\d(?:[\d.,'\u2019\s]{0,60}\d)?\.?(?:[edq][-+\u2212]?\d+)?)"
+    r"\s*([\[(]?(?:[^\W\d_]|[°%‰$€£¥])(?:[^\W\d]|[°/*·. ]|[\^*]?-?\d(?!\d)){0,15}[\])]?)?",
+    re.IGNORECASE,
+)
 _NOT_FINITE = "is not a finite number. A spectrum needs every sample: fill it in, or cut the table."
 
 
 def is_number(cell: str) -> bool:
     """Whether the cell holds a number, or one of the usual marks of a missing one."""
     return any(pattern.fullmatch(cell) for pattern in (*_NUMBER.values(), _MISSING))
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether the cell is a number with a unit, like 12.5 km/s."""
+    match = _QUANTITY.fullmatch(cell)
+    return bool(match and (match[1] or match[3]) and is_number(match[2]))
+
+
+def without_unit(column: Column) -> tuple[Column, str | None]:
+    """The bare numbers of a column whose cells name their unit, and that unit."""
+    sample = column.sample(20)
+    marked = [cell for cell in sample if is_quantity(cell) and not is_number(cell)]
+    if 2 * len(marked) <= len(sample):
+        return column, None
+    unit, cells = _number_and_unit(marked[0])[1], []
+    for index, cell in enumerate(column.cells):
+        number, own = _number_and_unit(cell)
+        if own != unit and is_number(number) and re.search("[1-9]", number):
+            raise column.error(
+                index,
+                f"is not in {unit}, as other cells are. "
+                "Use one unit throughout, or choose another column with --column.",
+            )
+        cells.append(number)
+    return dataclasses.replace(column, cells=cells), unit
+
+
+def _number_and_unit(cell: str) -> tuple[str, str]:
+    match = _QUANTITY.fullmatch(cell)
+    return (match[2], match[1] + (match[3] or "").strip("[]()")) if match else (cell, "")
 
 
 def decimal_mark(column: Column) -> str | None:

@@ -5,14 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddc_jax.errors import InputError
-from fddc_jax.io.tables.cells import Column
-
 _EPSILON = float(np.finfo(float).eps)
-_LARGEST = 1e100  # leaves room for differences and ratios
 # Rounding to a place this large, in steps, could hide a missing row.
 _COARSEST = 0.75
-_REMEDY = "Resample the table evenly or, if only the printed times are wrong, give --step."
 
 
 class Step(NamedTuple):
@@ -21,36 +16,40 @@ class Step(NamedTuple):
     error: float  # how far the true step may be from this one, relative to it
 
 
-def fit_step(column: Column, times: np.ndarray, quantum: np.ndarray | float) -> Step:
+def fit_step(times: np.ndarray, quantum: np.ndarray | float) -> Step | None:
     """The step of the even grid that rounds to `times`, whose last printed place is `quantum`.
 
     The steps that fit every row form an interval, which narrows as 1/n^2 where the error of least
-    squares falls as 1/n^1.5. Its middle is returned.
+    squares falls as 1/n^1.5. Its middle is returned, or None if no even grid fits.
     """
-    if np.abs(times).max() > _LARGEST:
-        raise column.error(int(np.argmax(np.abs(times))), "is too large for a time. Correct it.")
     count = np.arange(len(times), dtype=float)
     chord = float(times[-1] - times[0]) / count[-1]
     residuals = times - times[0] - chord * count
     rounding = 4 * _EPSILON * np.abs(times).max()
     if chord != 0 and np.abs(residuals).max() <= rounding < _COARSEST * abs(chord):
         return Step(chord, 0.0, float(rounding / abs(chord) / count[-1]))
-    # A clock that adds its step over and over drifts by more than one rounding.
-    slack = rounding * (1 + len(times) / 32) + 1e-6 * abs(chord)
-    margins = _margins(times, quantum, abs(chord), slack)
+    margins = _margins(times, quantum, abs(chord))
     tilts = _tilts(residuals, margins, count) if chord != 0 else None
     if tilts is None:
-        raise _uneven(column, times, margins, residuals)
+        return None
     tilt = (tilts[0] + tilts[1]) / 2
     scatter = float(np.ptp(residuals - tilt * count)) / 2
     return Step(chord + tilt, scatter / abs(chord), abs((tilts[1] - tilt) / chord))
 
 
-def _margins(
-    times: np.ndarray, quantum: np.ndarray | float, step: float, slack: float
-) -> np.ndarray:
+def odd_steps(times: np.ndarray, quantum: np.ndarray | float) -> np.ndarray:
+    """Which steps of these ordered times differ from the usual one by more than their rounding."""
+    steps = np.abs(np.diff(times))
+    margins = _margins(times, quantum, float(steps.mean()))
+    median, leeway = np.argsort(steps)[(len(steps) - 1) // 2], margins[1:] + margins[:-1]
+    return np.abs(steps - steps[median]) > np.minimum(
+        leeway + leeway[median], _COARSEST * steps[median]
+    )
+
+
+def _margins(times: np.ndarray, quantum: np.ndarray | float, step: float) -> np.ndarray:
     """How far each time may lie from the grid."""
-    quanta = np.broadcast_to(quantum, times.shape)
+    quanta, slack = np.broadcast_to(quantum, times.shape), _slack(times, step)
     with np.errstate(over="ignore"):
         single = times.astype(np.float32)
     if np.array_equal(single, times):
@@ -87,27 +86,6 @@ def _bisect(is_below: Callable[[float], bool], bound: float) -> float:
     return (low + high) / 2
 
 
-def _uneven(
-    column: Column, times: np.ndarray, margins: np.ndarray, residuals: np.ndarray
-) -> InputError:
-    steps = np.diff(times)
-    median, leeway = np.argsort(steps)[(len(steps) - 1) // 2], margins[1:] + margins[:-1]
-    usual = steps[median]
-    odd = np.abs(steps - usual) > leeway + leeway[median]
-    odd |= (steps == 0) if usual == 0 else np.abs(steps / usual - 1) > _COARSEST
-    if not odd.any():
-        index = int(np.argmax(np.abs(residuals - np.median(residuals)) - margins))
-        return column.error(index, f"is off the even grid: the steps are uneven. {_REMEDY}")
-    index = int(np.argmax(odd)) + 1
-    ratio = steps[index - 1] / usual if usual else 0.0
-    if ratio == 0:
-        cause = "repeats the time of the row before. Remove the duplicate, or print more digits."
-    elif ratio < 0:
-        cause = "is out of order. Sort the rows by time."
-    elif index < len(steps) and steps[index] / usual < 0:
-        cause = "is out of order with the next row. Sort the rows by time."
-    elif ratio > 1.5:
-        cause = f"follows a gap of {ratio:.6g} steps. Fill in the missing rows, or cut the table."
-    else:
-        cause = f"follows a step {ratio:.7g} times the usual one: the steps are uneven. {_REMEDY}"
-    return column.error(index, cause)
+def _slack(times: np.ndarray, step: float) -> float:
+    """A clock that adds its step over and over drifts by more than one rounding."""
+    return float(4 * _EPSILON * np.abs(times).max() * (1 + len(times) / 32) + 1e-6 * step)

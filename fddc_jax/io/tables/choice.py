@@ -1,0 +1,108 @@
+"""Which column is the time and which the signal, when the user does not say."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fddc_jax.errors import InputError
+from fddc_jax.io.tables import names
+from fddc_jax.io.tables.cells import DATE, DIGITS, NUMBER, QUANTITY
+
+_FEWEST_FOR_A_LINE = 8  # rows: fewer can lie on one by chance
+# Of a step. Time scales differ by less than this, and a signal that does has no spectrum to show.
+_STRAIGHT = 1e-3
+
+
+class Readings(NamedTuple):
+    values: np.ndarray
+    quantum: np.ndarray | float  # the last printed place
+
+
+@dataclasses.dataclass(frozen=True)
+class Survey:
+    """What a few hundred rows tell of each column."""
+
+    headers: names.Headers
+    kinds: Sequence[str]
+    places: np.ndarray  # of those rows among the data
+    readings: Callable[[int], Readings | None]  # None if the column's cells cannot be read
+
+    def label(self, index: int) -> str:
+        return names.label(self.headers, index)
+
+
+def surveyed_places(count: int) -> np.ndarray:
+    """The first rows, which no period can keep time with, and others spread over the rest."""
+    return np.r_[0 : min(count, 64), 64 : count : count // 192 + 1]
+
+
+def default_time(survey: Survey) -> int:
+    """The column that the header suggests, unless it goes back and forth and a clock does not."""
+    width = len(survey.kinds)
+    first = names.default_time(survey.headers, width)
+    named = survey.kinds[first] == DATE or names.is_time(survey.label(first))
+    if named or _runs_one_way(survey.readings(first)):
+        return first
+    clocks = [
+        k for k in range(width) if survey.kinds[k] == DATE or names.tells_time(survey.label(k))
+    ]
+    # Dates that cannot be read yet, for want of --dates, are still the likeliest time.
+    dated = (k for k in clocks if survey.kinds[k] == DATE or _runs_one_way(survey.readings(k)))
+    return next(dated, first)
+
+
+def default_signal(survey: Survey, time: int) -> tuple[int, list[str]]:
+    """The first column of numbers after the time that is no clock, and a note if it has rivals."""
+    others = [*range(time + 1, len(survey.kinds)), *range(time)]
+    numeric = [k for k in others if survey.kinds[k] in (NUMBER, QUANTITY)]
+    if not numeric:
+        raise InputError(
+            "it has no column of numbers besides the times. Add the signal, "
+            "or write its cells like -1.25e-3."
+        )
+    candidates = [k for k in numeric if not names.tells_time(survey.label(k))] or numeric
+    index = next((k for k in candidates if _may_be_signal(survey, k, time)), candidates[0])
+    doubts = []
+    if rivals := [k for k in candidates if k != index]:
+        doubts.append(f"the other candidates are {_listed(survey, rivals)}")
+    if unread := [k for k in others[: others.index(index)] if survey.kinds[k] == DIGITS]:
+        doubts.append(f"the cells of {_listed(survey, unread)} are not plain numbers")
+    note = f"column {survey.label(index)} is taken as the signal; {', and '.join(doubts)}"
+    return index, [f"{note}. Choose with --column."] if doubts else []
+
+
+def _may_be_signal(survey: Survey, index: int, time: int) -> bool:
+    readings = survey.readings(index)
+    if readings is None:
+        return True  # reading it in earnest names the broken row
+    if np.ptp(readings.values) == 0:
+        return survey.kinds[index] == NUMBER  # with letters it is a name, like 25544U
+    clocks = [Readings(survey.places, 0.0), survey.readings(time)]
+    return not any(_keeps_time(readings, clock, survey.places[-1]) for clock in clocks if clock)
+
+
+def _keeps_time(readings: Readings, clock: Readings, steps: int) -> bool:
+    """Whether the column is the clock again, in another unit or from another origin."""
+    values, times = readings.values, clock.values
+    if len(values) < _FEWEST_FOR_A_LINE or times[-1] == times[0] or not _runs_one_way(readings):
+        return False
+    with np.errstate(all="ignore"):
+        rise = values[-1] - values[0]
+        slope = rise / (times[-1] - times[0])
+        rounding = np.max(readings.quantum + abs(slope) * clock.quantum)
+        off_line = np.abs(values - values[0] - slope * (times - times[0])).max()
+        return bool(off_line <= rounding + _STRAIGHT * abs(rise) / steps)
+
+
+def _runs_one_way(readings: Readings | None) -> bool:
+    if readings is None or readings.values[0] == readings.values[-1]:
+        return False
+    earlier, later = readings.values[:-1], readings.values[1:]
+    return bool((earlier <= later).all() or (earlier >= later).all())
+
+
+def _listed(survey: Survey, indices: list[int]) -> str:
+    more = f" and {len(indices) - 12} more" if len(indices) > 12 else ""
+    return ", ".join(survey.label(k) for k in indices[:12]) + more
