@@ -10,7 +10,7 @@ import numpy as np
 from ephemeris_cache import EphemerisError
 from ephemeris_cache.kernel import KernelPath
 from fddc_jax.errors import InputError
-from fddc_jax.io.trajectories.arcs import many_body_states
+from fddc_jax.io.trajectories.centres import many_body_states
 
 BARYCENTRE = 0
 FIRST_WITH_KUIPER_BELT = 440

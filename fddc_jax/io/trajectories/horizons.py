@@ -1,4 +1,4 @@
-"""Vector tables of JPL's Horizons system, as CSV or in its default layout."""
+"""JPL Horizons' tables of vectors or of osculating elements, as CSV or in its default layout."""
 
 import json
 import re
@@ -11,7 +11,8 @@ from ephemeris_cache.kernel import KernelPath
 from fddc_jax.constants import SECONDS_PER_DAY
 from fddc_jax.errors import InputError
 from fddc_jax.io.trajectories import barycentre
-from fddc_jax.io.trajectories.arcs import Arc, in_j2000, parse_row_epoch, parse_state, tabulated
+from fddc_jax.io.trajectories.arcs import FileObject, parse_row_epoch, parse_state, tabulated
+from fddc_jax.io.trajectories.axes import in_j2000
 
 SIGNATURE = re.compile(r"\$\$SOE")
 
@@ -19,35 +20,73 @@ _AU_KM = 149597870.7  # IAU 2012
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, SECONDS_PER_DAY), "AU-D": (_AU_KM, SECONDS_PER_DAY)}
 _SCALES = {"TDB": "TDB", "CT": "TDB", "TT": "TT", "UT": "UTC", "UTC": "UTC"}
 _COMPONENTS = ("X", "Y", "Z", "VX", "VY", "VZ")
+# Eccentricity, periapsis radius, inclination, node, argument of periapsis and true anomaly.
+_ELEMENTS = ("EC", "QR", "IN", "OM", "W", "TA")
+_GM = re.compile(r"(\d\.?\d*(?:E[-+]?\d\d)?) *(KM|AU)\^3/(S|D)")
 _DATE = re.compile(r"\s*(?:(\d{7}\.\d*)(?=\s*(?:[=,]|$))|A\.D\. ([^,]{11}(?: [\d:.]+)?))")
 _LABEL = re.compile(r"[A-Za-z_]+\s*=")
 
 Line = tuple[int, str]
 
 
-def read_horizons(text: str, kernel: KernelPath) -> dict[str, list[Arc]]:
-    """The arcs of the table's target, by its name."""
+def read_horizons(text: str, kernel: KernelPath) -> list[FileObject]:
     header, _, rest = _unwrapped(text).partition("$$SOE")
     body, end, footer = rest.partition("$$EOE")
     if not end:
-        raise InputError("the Horizons table has no $$EOE, so it is cut short. Download it again.")
+        last = (header + body).rstrip().count("\n") + 1
+        raise InputError(
+            f"the Horizons table stops in row {last} with no $$EOE, so it is cut short. "
+            "Download it again."
+        )
     if "$$SOE" in footer:
         raise InputError("it holds several Horizons tables. Save each in a file of its own.")
-    names = _column_names(header)
+    names, wanted = _column_names(header)
     _require_geometric(header)
     axes, centre, (length, time) = _axes(header), _centre(header), _units(header)
     scale = _time_scale(header)
     lines = [(k, s) for k, s in enumerate(body.split("\n"), header.count("\n") + 1) if s.strip()]
     rows, ets, states = [], [], []
-    for row, date, cells in _records(lines, names):
+    for row, date, cells in _records(lines, names, wanted):
         rows.append(row)
         ets.append(parse_row_epoch(date, scale, row))
         states.append(parse_state(cells, row))
-    scaled = in_j2000(np.reshape(states, (-1, 6)) * np.repeat([length, length / time], 3), axes)
+    table = np.reshape(states, (-1, 6))
+    if wanted == _ELEMENTS:
+        table = _from_elements(table * [1, length, 1, 1, 1, 1], _gm(header), rows)
+    else:
+        table = table * np.repeat([length, length / time], 3)
+    scaled = in_j2000(table, np.array(ets), axes)
     if ets and centre == barycentre.BARYCENTRE and _predates_kuiper_belt(header):
         scaled += barycentre.earlier_barycentre(np.array(ets), kernel)
     name = re.sub(r"\s*\{.*", "", _field(header, "Target body name")) or "unnamed"
-    return {name: tabulated(np.array(ets), scaled, rows, centre)}
+    return [FileObject(name, {name}, tabulated(np.array(ets), scaled, rows, centre))]
+
+
+def _gm(header: str) -> float:
+    """That with which Horizons made the elements, in km^3/s^2."""
+    found = _GM.match(_field(header, "(?:Keplerian|System) GM").upper())
+    if found is None or float(found[1]) == 0:
+        raise InputError(
+            "its header has no line 'Keplerian GM' with a unit, which elements need. "
+            "Keep the header that Horizons writes."
+        )
+    length, time = _AU_KM if found[2] == "AU" else 1, SECONDS_PER_DAY if found[3] == "D" else 1
+    return float(found[1]) * length**3 / time**2
+
+
+def _from_elements(elements: np.ndarray, gm: float, rows: list[int]) -> np.ndarray:
+    eccentricity, periapsis = elements.T[:2]
+    tilt, node, argument, anomaly = np.radians(elements.T[2:])
+    semilatus, nearness = periapsis * (1 + eccentricity), 1 + eccentricity * np.cos(anomaly)
+    if (impossible := (eccentricity < 0) | (periapsis <= 0) | (nearness <= 0)).any():
+        row = rows[int(np.argmax(impossible))]
+        raise InputError(f"the elements in row {row} are of no orbit. Ask for a vector table.")
+    ascending = np.stack([np.cos(node), np.sin(node), 0 * node])
+    ahead = np.stack([-np.sin(node) * np.cos(tilt), np.cos(node) * np.cos(tilt), np.sin(tilt)])
+    cos, sin = np.cos(argument + anomaly), np.sin(argument + anomaly)
+    outward, onward = cos * ascending + sin * ahead, cos * ahead - sin * ascending
+    velocity = eccentricity * np.sin(anomaly) * outward + nearness * onward
+    return np.vstack([semilatus / nearness * outward, np.sqrt(gm / semilatus) * velocity]).T
 
 
 def _unwrapped(text: str) -> str:
@@ -71,18 +110,19 @@ def _required(header: str, key: str) -> str:
     return value
 
 
-def _column_names(header: str) -> list[str]:
-    """They stand between the last two rules of asterisks."""
+def _column_names(header: str) -> tuple[list[str], tuple[str, ...]]:
+    """Those between the last two rules of asterisks, and those of them that give a state."""
     blocks = [block for block in re.split(r"\*{10,}", header) if block.strip()]
     last = blocks[-1].upper() if blocks else ""
     names = [name.strip() for name in last.split(",")] if "," in last else last.split()
-    if not set(_COMPONENTS) <= set(names):
-        raise InputError(
-            "the Horizons table does not name the columns X, Y, Z, VX, VY and VZ. Ask for a "
-            "vector table of position and velocity (EPHEM_TYPE=VECTORS, VEC_TABLE=2), and keep "
-            "its header."
-        )
-    return names
+    for wanted in (_COMPONENTS, _ELEMENTS):
+        if set(wanted) <= set(names):
+            return names, wanted
+    raise InputError(
+        "the Horizons table names neither the columns X, Y, Z, VX, VY and VZ nor those of "
+        "elements. Ask for position and velocity (EPHEM_TYPE=VECTORS, VEC_TABLE=2) or for "
+        "EPHEM_TYPE=ELEMENTS, and keep the header."
+    )
 
 
 def _require_geometric(header: str) -> None:
@@ -139,8 +179,10 @@ def _time_scale(header: str) -> str:
     return _SCALES[named[-1]]
 
 
-def _records(lines: list[Line], names: list[str]) -> Iterator[tuple[int, str, list[str]]]:
-    """The row, the date and the six numbers of each state."""
+def _records(
+    lines: list[Line], names: list[str], wanted: tuple[str, ...]
+) -> Iterator[tuple[int, str, list[str]]]:
+    """The row, the date and the wanted numbers of each state."""
     records: list[tuple[int, str, list[str]]] = []
     is_csv = bool(lines) and "," in lines[0][1]
     for row, line in lines:
@@ -150,7 +192,7 @@ def _records(lines: list[Line], names: list[str]) -> Iterator[tuple[int, str, li
             records[-1][2].extend(_LABEL.sub(" ", line).split())
         else:
             raise InputError(f"row {row} does not start with a date: {line[:60]!r}. Correct it.")
-    places = [names.index(name) for name in _COMPONENTS] if is_csv else list(range(6))
+    places = [names.index(name) - (0 if is_csv else names.index(wanted[0])) for name in wanted]
     # With a number missing, the next would take its place.
     usual = statistics.mode([len(cells) for _, _, cells in records] or [0])
     for row, epoch, cells in records:

@@ -3,25 +3,27 @@
 import dataclasses
 import re
 import warnings
-from collections.abc import Iterable, Iterator
-from xml.parsers import expat
+from collections.abc import Iterable, Mapping
 
 import numpy as np
-import spiceypy
 
-from ephemeris_cache.spice import LOCK
 from fddc_jax.epochs import SCALES, format_epoch
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.trajectories.arcs import Arc, in_j2000, parse_row_epoch, parse_state, tabulated
+from fddc_jax.io.trajectories import axes
+from fddc_jax.io.trajectories.arcs import Arc, FileObject, parse_row_epoch, parse_state, tabulated
+from fddc_jax.io.trajectories.centres import body_code
+from fddc_jax.io.trajectories.ndm import oem_lines
 
-SIGNATURE = re.compile(r"^\s*(CCSDS_OEM_VERS\s*=|META_START\s*$)|<(\w+:)?oem[\s>]", re.I | re.M)
+CCSDS = re.compile(
+    r"^[ \t]*(CCSDS_\w+_VERS\s*=|META_START\s*$)|<(\w+:)?(oem|ndm)[\s>]|id=.CCSDS_\w+_VERS",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 # SPICE and the planetary kernels make no difference between J2000 and the ICRF, 0.02" apart.
 _AXES = dict.fromkeys(["EME2000", "J2000", "ICRF", "ICRF2", "ICRF3", "GCRF"], "J2000") | {
     "ECLIPJ2000": "ECLIPJ2000"
 }
-_ALIASES = {"LUNA": "MOON", "EARTH MOON": "EARTH BARYCENTER"}
-_XML_STATE = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+_SCALES = {scale: scale for scale in SCALES} | {"ET": "TDB", "TDT": "TT", "GPST": "GPS"}
 
 
 @dataclasses.dataclass
@@ -36,14 +38,28 @@ class _Segment:
         return self.metadata[key].upper()
 
 
-def read_oem(text: str) -> dict[str, list[Arc]]:
-    """The arcs of each object, by name."""
-    is_xml = text.lstrip().startswith("<")
-    objects: dict[str, list[Arc]] = {}
-    for segment in _segments(_xml_lines(text) if is_xml else enumerate(text.split("\n"), 1)):
-        name = segment.metadata.get("OBJECT_NAME") or "unnamed"
-        objects.setdefault(name, []).extend(_arcs(segment))
-    return objects
+def read_oem(text: str) -> list[FileObject]:
+    """Segments are of one object if they agree in both OBJECT_NAME and OBJECT_ID."""
+    segments = _segments(oem_lines(text))
+    if not segments:
+        raise InputError(
+            "it is a CCSDS message, but not an OEM, or it is cut short before its first segment. "
+            "Export an OEM."
+        )
+    frames = _AXES | ({"EME2000": axes.BIASED} if axes.BIAS_REMARK in text else {})
+    named: dict[str, dict[str, list[Arc]]] = {}
+    for segment in segments:
+        numbered = named.setdefault(segment.metadata.get("OBJECT_NAME") or "unnamed", {})
+        # A segment with no OBJECT_ID belongs with its neighbour of that name.
+        number = segment.metadata.get("OBJECT_ID", "").upper() or next(reversed(numbered), "")
+        if number and "" in numbered:
+            numbered[number] = numbered.pop("")
+        numbered.setdefault(number, []).extend(_arcs(segment, frames))
+    return [
+        FileObject(f"{name} ({number})" if len(numbered) > 1 else name, {name, number}, arcs)
+        for name, numbered in named.items()
+        for number, arcs in numbered.items()
+    ]
 
 
 def _segments(lines: Iterable[tuple[int, str]]) -> list[_Segment]:
@@ -72,9 +88,9 @@ def _segments(lines: Iterable[tuple[int, str]]) -> list[_Segment]:
     return segments
 
 
-def _arcs(segment: _Segment) -> list[Arc]:
-    axes = _AXES[_supported(segment, "REF_FRAME", list(_AXES))]
-    scale, centre = _supported(segment, "TIME_SYSTEM", SCALES), _centre(segment)
+def _arcs(segment: _Segment, frames: Mapping[str, str]) -> list[Arc]:
+    frame = _supported(segment, "REF_FRAME", frames)
+    scale, centre = _supported(segment, "TIME_SYSTEM", _SCALES), _centre(segment)
     ets, states = [], []
     for row, line in segment.lines:
         epoch, *cells = line.split()
@@ -101,68 +117,33 @@ def _arcs(segment: _Segment) -> list[Arc]:
     )
     if declared > max(ets) + 1:
         warnings.warn(
-            f"The segment in row {segment.row} ends at {format_epoch(max(ets), scale, 0)}, before "
-            "its STOP_TIME. The file may be cut short.",
+            f"The segment in row {segment.row} ends in row {segment.lines[-1][0]}, at "
+            f"{format_epoch(max(ets), scale, 0)}, before its STOP_TIME. The file may be cut short.",
             DesignWarning,
             stacklevel=2,
         )
     rows = [row for row, _ in segment.lines]
+    inertial = axes.in_j2000(np.array(states), np.array(ets), frame)
     return [
         dataclasses.replace(arc, start_et=max(start, arc.start_et), stop_et=min(stop, arc.stop_et))
-        for arc in tabulated(np.array(ets), in_j2000(np.array(states), axes), rows, centre)
+        for arc in tabulated(np.array(ets), inertial, rows, centre)
         if max(start, arc.start_et) < min(stop, arc.stop_et)
     ]
 
 
-def _supported(segment: _Segment, key: str, choices: Iterable[str]) -> str:
-    if segment.value(key) not in choices:
+def _supported(segment: _Segment, key: str, choices: Mapping[str, str]) -> str:
+    if (name := segment.value(key).replace(" ", "_")) not in choices:
         raise InputError(
             f"{key} = {segment.value(key)[:40]} (segment in row {segment.row}) is not supported. "
             f"Export it in one of {', '.join(choices)}."
         )
-    return segment.value(key)
+    return choices[name]
 
 
 def _centre(segment: _Segment) -> int:
-    name = " ".join(re.split(r"[\s_/-]+", segment.value("CENTER_NAME"))).replace("NTRE", "NTER")
-    with LOCK, spiceypy.found_check():
-        try:
-            return spiceypy.bodn2c(_ALIASES.get(name, name.strip() or "?")[:80])
-        except spiceypy.NotFoundError:
-            raise InputError(
-                f"CENTER_NAME = {segment.value('CENTER_NAME')[:40]} (segment in row {segment.row}) "
-                "is not supported. Export it about the MOON, the EARTH, the SUN or a barycentre."
-            ) from None
-
-
-def _xml_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The same message as numbered lines of keywords and values."""
-    parser = expat.ParserCreate()
-    lines: list[tuple[int, str]] = []
-    fields: dict[str, str] = {}
-    content: list[str] = []
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        content.clear()
-        if tag.rpartition(":")[2] in ("metadata", "stateVector"):
-            fields.clear()
-
-    def end(tag: str) -> None:
-        tag, found = tag.rpartition(":")[2], []
-        if tag == "metadata":
-            found = ["META_START", *(f"{key} = {fields[key]}" for key in fields), "META_STOP"]
-        elif tag == "stateVector":
-            found = [" ".join(fields.get(key, "") for key in _XML_STATE)]
-        fields[tag] = " ".join("".join(content).split())
-        lines.extend((parser.CurrentLineNumber, line) for line in found)
-
-    def refuse_entity(*declaration: object) -> None:
-        raise InputError("its XML declares entities, which no OEM needs. Remove the DOCTYPE.")
-
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.EntityDeclHandler = content.append, refuse_entity
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise InputError(f"its XML is broken: {error}. Export it again.") from None
-    return iter(lines)
+    if (code := body_code(segment.value("CENTER_NAME"))) is None:
+        raise InputError(
+            f"CENTER_NAME = {segment.value('CENTER_NAME')[:40]} (segment in row {segment.row}) "
+            "is not supported. Export it about the MOON, the EARTH, the SUN or a barycentre."
+        )
+    return code

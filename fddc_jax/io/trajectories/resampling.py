@@ -1,18 +1,17 @@
 """A trajectory file as an evenly sampled rotating-frame signal, in the units of problem files."""
 
 import math
+from collections.abc import Sequence
 
 import jax
 import numpy as np
 
-from ephemeris_cache import EphemerisError
-from ephemeris_cache.kernel import EARTH
 from fddc_jax import frames
 from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES
 from fddc_jax.epochs import format_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables.reader import Signal
-from fddc_jax.io.trajectories.arcs import FileTrajectory, many_body_states
+from fddc_jax.io.trajectories.trajectory import FileTrajectory
 from fddc_jax.rules import SIGNALS
 
 _FEWEST, _MOST = 2**12, 2**20  # samples, unless the user says otherwise
@@ -26,10 +25,20 @@ def rotating_signal(
     start_et: float | None = None,
     stop_et: float | None = None,
 ) -> Signal:
+    return rotating_signals(trajectory, [name], samples, start_et, stop_et)[0]
+
+
+def rotating_signals(
+    trajectory: FileTrajectory,
+    names: Sequence[str],
+    samples: int | None = None,
+    start_et: float | None = None,
+    stop_et: float | None = None,
+) -> list[Signal]:
     """Barycentric and nondimensional, with the last sample one step before the end."""
-    name = name.strip().lower()
-    if name not in SIGNALS:
-        raise InputError(f"A trajectory has no column {name!r}. Give --column x, y or z.")
+    names = [name.strip().lower() for name in names]
+    if unknown := [name for name in names if name not in SIGNALS]:
+        raise InputError(f"A trajectory has no column {unknown[0]!r}. Give --column x, y or z.")
     start = trajectory.start_et if start_et is None else start_et
     stop = trajectory.stop_et if stop_et is None else stop_et
     trajectory.states_at([start, stop])
@@ -40,17 +49,14 @@ def rotating_signal(
     if not 2 <= samples <= MAX_SAMPLES:
         raise InputError(f"--samples is {samples}. Give a number from 2 to {MAX_SAMPLES:,}.")
     step = (stop - start) / samples
-    values = rotating_states(trajectory, start + step * np.arange(samples))[:, SIGNALS.index(name)]
-    return Signal(name, values, step / EARTH_MOON.time_s, "nondimensional", format_epoch(start), [])
+    states = rotating_states(trajectory, start + step * np.arange(samples))
+    grid = (step / EARTH_MOON.time_s, "nondimensional", format_epoch(start))
+    return [Signal(name, states[:, SIGNALS.index(name)], *grid, []) for name in names]
 
 
 def rotating_states(trajectory: FileTrajectory, ets: np.ndarray) -> np.ndarray:
     units = np.repeat([EARTH_MOON.length_km, EARTH_MOON.speed_km_s], 3)
-    states = trajectory.states_at(ets)
-    try:
-        earth = many_body_states(EARTH, ets, trajectory.kernel)
-    except EphemerisError as error:
-        raise InputError(f"{trajectory.source}: {error}") from None
+    states, earth = trajectory.states_at(ets), trajectory.earth_at(ets)
     return np.asarray(_to_rotating(earth / units, states / units))
 
 

@@ -1,0 +1,179 @@
+"""STK's ephemeris files (.e), which GMAT and FreeFlyer write too."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ephemeris_cache.kernel import EARTH, MOON
+from fddc_jax.constants import SECONDS_PER_DAY
+from fddc_jax.epochs import et_to_tt, tt_to_et
+from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.io.trajectories import axes
+from fddc_jax.io.trajectories.arcs import FileObject, parse_row_epoch, parse_state, tabulated
+from fddc_jax.io.trajectories.centres import body_code
+
+SIGNATURE = re.compile(r"\A\s*stk\.v\.|^[ \t]*BEGIN[ \t]+Ephemeris[ \t]*$", re.I | re.M)
+
+_NUMBERS = {"EphemerisTimePos": 3, "EphemerisTimePosVel": 6, "EphemerisTimePosVelAcc": 9}
+_KM = {"Meters": 1e-3, "Kilometers": 1.0, "Feet": 0.3048e-3, "NauticalMiles": 1.852}
+_ELAPSED_S = {"EpSec": 1.0, "EpMin": 60.0, "EpHr": 3600.0, "EpDay": SECONDS_PER_DAY}
+_DATED = {
+    "UTCG": "UTC",
+    "ISO-YMD": "UTC",
+    "JDate": "UTC",
+    "TAIG": "TAI",
+    "TDTG": "TT",
+    "TDBG": "TDB",
+}
+_AXES = {"ICRF": "J2000", "J2000": "J2000"}
+_OWN_AXES = {EARTH: {"Inertial": "J2000"}, MOON: {}}
+_SPLINE_DEGREE = 7  # for the velocities of a file that has none
+
+Line = tuple[int, str]
+Choice = TypeVar("Choice")
+
+
+class _Sections(NamedTuple):
+    keywords: dict[str, Line]  # by their lower-case names; "format" is the line above the states
+    boundaries: list[Line]
+    states: list[Line]
+
+    def choose(self, key: str, choices: Mapping[str, Choice], default: str) -> Choice:
+        row, value = self.keywords.get(key.lower(), (0, default))
+        for name, choice in choices.items():
+            if name.lower() == value.lower():
+                return choice
+        where = f"row {row}" if row else "STK's default, as the file names none"
+        raise InputError(
+            f"{key} {value[:40]} ({where}) is not supported. "
+            f"Export it with one of {', '.join(choices)}."
+        )
+
+
+def read_stk(text: str, name: str) -> list[FileObject]:
+    """The file holds one object, and no name for it."""
+    file = _sections(text)
+    count = file.choose("format", _NUMBERS, "")
+    centre = _centre(file)
+    frame = file.choose("CoordinateSystem", _AXES | _OWN_AXES.get(centre, {}), "Fixed")
+    if frame == "J2000" and axes.BIAS_REMARK in text:
+        frame = axes.BIASED
+    lines, times, states = _declared_states(file), [], []
+    words = 4 if file.keywords.get("timeformat", (0, ""))[1].upper().endswith("G") else 1
+    for row, line in lines:
+        cells = line.split()
+        if len(cells) != words + count:
+            raise InputError(
+                f"row {row} is not a time with {count} numbers: {line[:60]!r}. "
+                "Complete it or remove it."
+            )
+        times.append((row, " ".join(cells[:words]).strip('"')))
+        states.append(parse_state(cells[words : words + 6], row))
+    ets, table = _ets(file, times), np.array(states) * file.choose("DistanceUnit", _KM, "Meters")
+    # A boundary with one state is the end of one segment and the start of the next.
+    alone = np.diff(ets, prepend=np.nan) * np.diff(ets, append=np.nan) > 0
+    order = np.repeat(np.arange(len(ets)), 1 + (alone & np.isin(ets, _ets(file, file.boundaries))))
+    ets, table, rows = ets[order], table[order], [lines[k][0] for k in order]
+    if count == 3:
+        table = _with_velocities(ets, table)
+    return [
+        FileObject(name, {name}, tabulated(ets, axes.in_j2000(table, ets, frame), rows, centre))
+    ]
+
+
+def _sections(text: str) -> _Sections:
+    file, section, row = _Sections({}, [], []), "header", 0
+    for row, line in enumerate(text.rstrip().split("\n"), 1):
+        key, *values = line.partition("#")[0].split() or [""]
+        key, value = key.lower(), " ".join(values)
+        if not key or key.startswith("```"):
+            continue
+        if key[0].isalpha() and not (key in ("nan", "inf") and section == "states"):
+            section = _after_keyword(file, section, row, line.split()[0], value)
+        elif section in ("states", "segmentboundarytimes"):
+            lines = file.states if section == "states" else file.boundaries
+            lines.append((row, f"{key} {value}".strip()))
+    if not file.states:
+        raise InputError(
+            "it is an STK file with no states. Export an ephemeris as EphemerisTimePosVel."
+        )
+    if section != "ended":
+        raise InputError(f"it stops in row {row}, with no END Ephemeris. Is it cut short?")
+    return file
+
+
+def _after_keyword(file: _Sections, section: str, row: int, word: str, value: str) -> str:
+    """The section that follows this line."""
+    key = word.lower()
+    if key in ("begin", "end") and value.lower() == "ephemeris":
+        if key == "begin" and file.states:
+            raise InputError(f"a second ephemeris starts in row {row}. Save it as another file.")
+        return "header" if key == "begin" else "ended"
+    if section == "ended":
+        return section
+    if key == "begin":
+        return value.lower()
+    if key == "end":
+        return "header"
+    if key.startswith("ephemeris") and not value:
+        file.keywords["format"] = (row, word)
+        return "states"
+    if key.startswith(("covariancetime", "stateerrortransition")) and not value:
+        return "skipped"
+    if section == "states":
+        raise InputError(f"row {row} starts with {word[:40]!r}, which is no time. Correct it.")
+    file.keywords[key] = (row, value)
+    return section
+
+
+def _centre(file: _Sections) -> int:
+    row, name = file.keywords.get("centralbody", (0, "Earth"))
+    if (code := body_code(name)) is None:
+        raise InputError(
+            f"CentralBody {name[:40]} (row {row}) is not supported. "
+            "Export it about the Moon, the Earth or the Sun."
+        )
+    return code
+
+
+def _declared_states(file: _Sections) -> list[Line]:
+    """STK reads no more states than the header declares."""
+    row, declared = file.keywords.get("numberofephemerispoints", (0, ""))
+    if not re.fullmatch("[1-9][0-9]{0,11}", declared) or int(declared) == len(file.states):
+        return file.states
+    warnings.warn(
+        f"Row {row} declares {declared} states, but the file holds {len(file.states)}. "
+        f"The first {min(int(declared), len(file.states))} are read, as in STK.",
+        DesignWarning,
+        stacklevel=2,
+    )
+    return file.states[: int(declared)]
+
+
+def _ets(file: _Sections, times: list[Line]) -> np.ndarray:
+    clock = file.choose("TimeFormat", {**_ELAPSED_S, **_DATED}, "EpSec")
+    if isinstance(clock, str):
+        return np.array([parse_row_epoch(time, clock, row) for row, time in times])
+    if "scenarioepoch" not in file.keywords:
+        raise InputError('it has no ScenarioEpoch. Add one, like "ScenarioEpoch 1 Jan 2026 00:00".')
+    row, epoch = file.keywords["scenarioepoch"]
+    start = parse_row_epoch(epoch, "UTC", row)
+    elapsed = np.array([parse_state([time], row)[0] for row, time in times]) * clock
+    if file.choose("TimeScale", {"TAI": False, "TDB": True}, "TAI"):
+        return start + elapsed
+    return tt_to_et(et_to_tt(np.array(start)) + elapsed)
+
+
+def _with_velocities(ets: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    from scipy.interpolate import make_interp_spline
+
+    velocities = np.zeros_like(positions)
+    for rows in np.split(np.arange(len(ets)), np.flatnonzero(np.diff(ets) == 0) + 1):
+        times, rows = np.unique(ets[rows]), rows[np.argsort(ets[rows])]
+        if len(rows) == len(times) > 1:  # other rows are refused later, as out of order
+            degree = min(_SPLINE_DEGREE, len(rows) - 1)
+            velocities[rows] = make_interp_spline(times, positions[rows], degree)(times, 1)
+    return np.hstack([positions, velocities])
