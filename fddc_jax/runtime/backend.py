@@ -125,8 +125,9 @@ def _forbid_ynn_fusions() -> None:
 
     @functools.wraps(usual)
     def without_fusions(*arguments: Any, **keywords: Any) -> Any:
-        chosen = keywords.pop("env_options_overrides", None) or {}
-        return usual(*arguments, env_options_overrides={**chosen, _YNN_FUSIONS: ""}, **keywords)
+        chosen = keywords.get("env_options_overrides") or {}
+        keywords["env_options_overrides"] = chosen | {_YNN_FUSIONS: ""}
+        return usual(*arguments, **keywords)
 
     compiler.get_compile_options = without_fusions
 

@@ -10,7 +10,7 @@ import importlib.metadata
 import os
 from pathlib import Path
 
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES = 512 * 2**20
 _LIBRARIES = ("diffrax", "equinox", "optimistix", "lineax", "numpy", "scipy")
 _PACKAGE = Path(__file__).parents[1]
@@ -39,7 +39,7 @@ def of_this_source(key: str) -> str | None:
     There is none once a file has changed: the process may then hold any mixture of old and new.
     """
     with contextlib.suppress(OSError):
-        name = digest(f"{key!a}{_source_digest()}".encode())
+        name = digest(f"{key!a}{source_digest()}".encode())
         if _stamps() == _AS_IMPORTED:
             return name
     return None
@@ -60,7 +60,7 @@ def digest(content: bytes) -> str:
 
 
 @functools.cache
-def _source_digest() -> str:
+def source_digest() -> str:
     versions = " ".join(map(importlib.metadata.version, _LIBRARIES))
     return digest(versions.encode() + b"".join(Path(file).read_bytes() for file in _AS_IMPORTED))
 

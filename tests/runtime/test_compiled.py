@@ -4,17 +4,16 @@ import os
 import shutil
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 
 import fddc_jax as fddc
 from fddc_jax.runtime import store
-from fddc_jax.runtime.compiled import COLD, _describe, compiled
+from fddc_jax.runtime.compiled import COLD, compiled, preparing
+from fddc_jax.runtime.description import describe, is_ours
 
 PROBE = """
 import jax.numpy as jnp
@@ -74,10 +73,10 @@ def test_code_that_no_digest_covers_is_never_stored():
     class Own(fddc.CR3BP):
         pass
 
-    for foreign in (Own, {"signal": lambda state: state[0]}, (np.ones(2),), [np.sin]):
-        with pytest.raises(LookupError):
-            _describe(foreign)
-    assert _describe(fddc.Constants()) != _describe(fddc.Constants(length_km=4e5))
+    for foreign in (Own(), {"signal": lambda state: state[0]}, [np.sin]):
+        assert not is_ours(foreign)
+    assert is_ours((fddc.CR3BP(), {"C": fddc.Mode("x", peak=1)}))
+    assert describe(fddc.Constants()) != describe(fddc.Constants(length_km=4e5))
 
 
 def test_it_is_a_plain_jit_under_transformations():
@@ -87,17 +86,21 @@ def test_it_is_a_plain_jit_under_transformations():
     assert jax.jit(lambda k: scaled(lambda x: k * x, np.array(3.0)))(5.0) == 30
 
 
-def test_a_prepared_program_is_traced_once_in_another_thread():
-    threads, started = [], threading.Event()
+def test_a_rehearsal_gives_shapes_and_is_the_only_trace():
+    traces = []
 
     @compiled
-    def total(values, label):
-        threads.append(threading.current_thread())
-        started.set()
-        return {label: values.sum(), "label": label}
+    def doubled(values, label):
+        traces.append(label)
+        return {"values": 2 * values, "label": label}
 
-    total.prepare(jax.ShapeDtypeStruct((3,), float), "sum")
-    assert started.wait(60)
+    with preparing():
+        once = doubled(np.ones(3), "a")
+        assert doubled(once["values"], "a") == {
+            "values": jax.ShapeDtypeStruct((3,), float),
+            "label": "a",
+        }
+    assert traces == ["a"]
     for values in (np.ones(3), jnp.ones(3), jnp.full(3, 1.0)):
-        assert total(values, "sum") == {"sum": 3, "label": "sum"}
-    assert len(threads) == 1 and threads[0] is not threading.current_thread()
+        assert doubled(values, "a")["values"].tolist() == [2, 2, 2]
+    assert traces == ["a"]
