@@ -22,6 +22,7 @@ from ephemeris_cache.spice import LOCK
 
 KernelPath = str | os.PathLike[str] | None
 Window = tuple[float, float]
+Bodies = tuple[int, ...]  # NAIF numbers
 SUN, MOON, EARTH = 10, 301, 399
 _J2000 = 1
 _REMEDY = "Name a planetary SPK file such as de440.bsp, or no kernel for the bundled DE440."
@@ -56,11 +57,13 @@ class Kernel:
             )
         return windows
 
-    def window(self, start_et: float, stop_et: float) -> Window:
-        """The unbroken stretch of the Sun, Earth and Moon that holds these times."""
+    def window(self, start_et: float, stop_et: float, bodies: Bodies = ()) -> Window:
+        """The unbroken stretch of `coverage`, and of these bodies, that holds these times."""
         if not (math.isfinite(start_et) and math.isfinite(stop_et) and start_et <= stop_et):
             raise EphemerisError(f"The times are {start_et} to {stop_et}. Give two, in order.")
         windows = self.coverage()
+        for body in set(bodies) - {EARTH, SUN}:
+            windows = _overlap(windows, self._linked(body))
         for window in windows:
             if window[0] <= start_et and stop_et <= window[1]:
                 return window
@@ -170,10 +173,12 @@ def coverage(kernel: KernelPath = None) -> list[Window]:
         return source.coverage()
 
 
-def check_coverage(start_et: float, stop_et: float, kernel: KernelPath = None) -> Window:
+def check_coverage(
+    start_et: float, stop_et: float, kernel: KernelPath = None, bodies: Bodies = ()
+) -> Window:
     """The covered stretch that holds these times, or an EphemerisError. It builds no table."""
     with opened(kernel) as source:
-        return source.window(start_et, stop_et)
+        return source.window(start_et, stop_et, bodies)
 
 
 def body_states(body: str | int, ets: ArrayLike, kernel: KernelPath = None) -> np.ndarray:

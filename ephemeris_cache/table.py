@@ -9,10 +9,10 @@ from numpy.polynomial import chebyshev
 from ephemeris_cache import store
 from ephemeris_cache.errors import EphemerisError
 from ephemeris_cache.identity import KernelIdentity, identify
-from ephemeris_cache.kernel import EARTH, SUN, Kernel, KernelPath, Window, opened
+from ephemeris_cache.kernel import EARTH, SUN, Bodies, Kernel, KernelPath, Window, opened
 
 COEFFICIENTS = 13
-TOLERANCE_KM = np.repeat([1e-6, 1e-3], 3)  # the Earth, then the Sun
+TOLERANCE_KM = np.repeat([1e-6, 1e-3], 3)  # the Earth, then the Sun or a planet
 MARGIN_S = 8 * 86400.0
 
 # DE440 holds the Moon as 13 coefficients on this grid, so the fit reproduces it to rounding.
@@ -33,21 +33,23 @@ class Table:
 
     start_et: float
     interval_s: float
-    coefficients: np.ndarray  # (intervals, 13, 6): Earth xyz, Sun xyz; Moon-centred J2000, km
+    coefficients: np.ndarray  # (intervals, 13, 3 for each body): Moon-centred J2000, km
     kernel: KernelIdentity
     coverage: Window  # where it holds: an end interval may reach past the kernel's edge
 
 
-def load_table(start_et: float, stop_et: float, kernel: KernelPath = None) -> Table:
+def load_table(
+    start_et: float, stop_et: float, kernel: KernelPath = None, bodies: Bodies = (EARTH, SUN)
+) -> Table:
     """The table for these TDB seconds past J2000, with a margin where the kernel allows."""
     with opened(kernel) as source:
-        window = source.window(start_et, stop_et)
-        start, records = _extent(start_et, stop_et, window)
+        window = source.window(start_et, stop_et, bodies)
+        start, _, records = extent(start_et, stop_et, window)
         identity = identify(source.path)
-        key = f"table {identity.sha256} {start} {records} {window}"
+        key = f"table {identity.sha256} {start} {records} {window} {bodies}"
         coefficients = store.fetch(key)
         if coefficients is None:
-            coefficients = _build(source, start, records, window)
+            coefficients = _build(source, bodies, start, records, window)
             store.keep(key, coefficients)
     interval = records * _RECORD_S / len(coefficients)
     coverage = (max(start, window[0]), min(start + records * _RECORD_S, window[1]))
@@ -57,24 +59,28 @@ def load_table(start_et: float, stop_et: float, kernel: KernelPath = None) -> Ta
     return Table(start + first * interval, interval, coefficients[first:last], identity, coverage)
 
 
-def _extent(start_et: float, stop_et: float, window: Window) -> tuple[float, int]:
-    """The count follows from the span alone, so that another epoch reuses compiled code."""
+def extent(start_et: float, stop_et: float, window: Window) -> tuple[float, float, int]:
+    """The start, the length and the number of the DE440 records that hold these times."""
     lowest, highest = ((et - _FIRST_RECORD_ET) / _RECORD_S for et in window)
     first = math.floor((start_et - MARGIN_S - _FIRST_RECORD_ET) / _RECORD_S)
     span = round(stop_et - start_et, 3)  # the subtraction's rounding depends on the epoch
     count = math.ceil((span + 2 * MARGIN_S) / _RECORD_S) + 1
     count = min(count, math.ceil(highest) - math.floor(lowest))
     first = min(max(first, math.floor(lowest)), math.ceil(highest) - count)
-    return _FIRST_RECORD_ET + first * _RECORD_S, count
+    return _FIRST_RECORD_ET + first * _RECORD_S, _RECORD_S, count
 
 
-def _build(source: Kernel, start: float, records: int, window: Window) -> np.ndarray:
+def _build(
+    source: Kernel, bodies: Bodies, start: float, records: int, window: Window
+) -> np.ndarray:
     for halvings in range(_MAX_HALVINGS + 1):
         interval = _RECORD_S / 2**halvings
         starts = start + interval * np.arange(records * 2**halvings)
         pieces = []
         for first in range(0, len(starts), _INTERVALS_AT_ONCE):
-            piece = _fit(source, starts[first : first + _INTERVALS_AT_ONCE], interval, window)
+            piece = _fit(
+                source, bodies, starts[first : first + _INTERVALS_AT_ONCE], interval, window
+            )
             if piece is None:
                 break
             pieces.append(piece)
@@ -86,32 +92,35 @@ def _build(source: Kernel, start: float, records: int, window: Window) -> np.nda
     )
 
 
-def _fit(source: Kernel, starts: np.ndarray, interval: float, window: Window) -> np.ndarray | None:
+def _fit(
+    source: Kernel, bodies: Bodies, starts: np.ndarray, interval: float, window: Window
+) -> np.ndarray | None:
     """Coefficients for these intervals, or None if they miss the tolerance."""
     low, high = np.clip([starts, starts + interval], *window)[..., None]
     ets = np.clip(low + (high - low) * (np.r_[_NODES, _CHECKS] + 1) / 2, low, high)
-    basis, positions = _samples(source, ets, starts[:, None], interval)
+    basis, positions = _samples(source, bodies, ets, starts[:, None], interval)
     if not np.isfinite(positions).all():
         return None
-    coefficients = np.zeros((len(starts), COEFFICIENTS, 6))
+    coefficients = np.zeros((len(starts), COEFFICIENTS, 3 * len(bodies)))
     covered = (high - low).ravel()
     for k in np.flatnonzero(covered):
         rows = [(basis[k, :COEFFICIENTS], positions[k, :COEFFICIENTS], 1.0)]
         if covered[k] < interval:  # a sliver at the kernel's edge says little about its neighbour
             beyond = starts[k] + interval * (_BEYOND + 1) / 2
             beyond = beyond[(window[0] <= beyond) & (beyond <= window[1])]
-            rows.append((*_samples(source, beyond, starts[k], interval), _BEYOND_WEIGHT))
+            rows.append((*_samples(source, bodies, beyond, starts[k], interval), _BEYOND_WEIGHT))
         coefficients[k] = _solve(rows)
     error = np.abs(basis @ coefficients - positions)[covered > 0]
-    return coefficients if (error <= _CHECK_SHARE * TOLERANCE_KM).all() else None
+    tolerance = np.repeat([TOLERANCE_KM[0 if body == EARTH else -1] for body in bodies], 3)
+    return coefficients if (error <= _CHECK_SHARE * tolerance).all() else None
 
 
 def _samples(
-    source: Kernel, ets: np.ndarray, starts: np.ndarray, interval: float
+    source: Kernel, bodies: Bodies, ets: np.ndarray, starts: np.ndarray, interval: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Chebyshev basis and SPICE's positions at these times."""
-    states = source.states([EARTH, SUN], ets.ravel())
-    positions = np.hstack([state[:, :3] for state in states]).reshape(*ets.shape, 6)
+    states = source.states(list(bodies), ets.ravel())
+    positions = np.hstack([state[:, :3] for state in states]).reshape(*ets.shape, 3 * len(bodies))
     # A time near 1e9 s is rounded by 1e-7 s, which moves the Earth by 1e-7 km. So the abscissae
     # come from the rounded times, not from the nodes that were asked for.
     return chebyshev.chebvander(2 * (ets - starts) / interval - 1, COEFFICIENTS - 1), positions
