@@ -12,18 +12,22 @@ import fddc_jax
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.atomic import require_writable, write_atomically
 from fddc_jax.io.solution import SatelliteSolution, Solution
+from fddc_jax.io.trajectories import axes
+from fddc_jax.io.trajectories.centres import centre_states
+from fddc_jax.io.writers.chebyshev import fit_series
+from fddc_jax.io.writers.conventions import CENTRES, Conventions, conventions_for
 from fddc_jax.io.writers.names import as_file_part
-from fddc_jax.io.writers.nodes import Segment, place_nodes
+from fddc_jax.io.writers.nodes import Flight, place_nodes
 from fddc_jax.io.writers.oem import oem_bytes
 from fddc_jax.io.writers.spk import Body, spk_bytes
+from fddc_jax.io.writers.stk import stk_bytes
 from fddc_jax.io.writers.table import csv_bytes
 from fddc_jax.mission.setup import build_model
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import states_at
+from fddc_jax.runtime.atomic import require_writable, write_atomically
 
-FORMATS = ("oem", "spk", "csv")
 _FIRST_NAIF_CODE = -900001  # far from the numbers of real spacecraft
 
 
@@ -36,13 +40,32 @@ def export(
     *,
     samples: int | None = None,
     kernel: str | os.PathLike[str] | None = None,
+    tool: str | None = None,
+    centre: str | None = None,
+    frame: str | None = None,
+    interpolation: str | None = None,
+    time_system: str | None = None,
+    oem_version: str | None = None,
+    spk_type: int | None = None,
 ) -> list[Path]:
-    """Write a result as "oem", "spk" or "csv", and return the files written.
+    """Write a result as "oem", "spk", "stk" or "csv", and return the files written.
 
     Without `satellite`, an SPK holds all satellites, and the other formats get one file each, with
     the name added to the stem of `path`. `samples` is the number of CSV rows; the default is the
     problem's. `kernel` says where the result's planetary kernel is, if it has moved.
+
+    `tool`, such as "gmat" or "skyfield", sets the remaining options to what that tool can read.
     """
+    style = conventions_for(
+        format,
+        tool,
+        centre=centre,
+        frame=frame,
+        interpolation=interpolation,
+        time_system=time_system,
+        oem_version=oem_version,
+        spk_type=spk_type,
+    )
     _check_request(solution, format, samples)
     sampling = Sampling(
         solution.problem.span, solution.problem.samples if samples is None else samples
@@ -54,13 +77,11 @@ def export(
     model = same_model(solution, kernel)
     if format == "csv":
         contents = [_csv(solution, model, one, sampling) for one in chosen]
-    elif format == "oem":
-        contents = [
-            oem_bytes(one.name, _segments(solution, model, one), _comments(solution, [one]))
-            for one in chosen
-        ]
     else:
-        contents = [_spk(solution, model, chosen)]
+        dated = _DatedFiles(solution, model, style, _kernel_path(solution, kernel))
+        contents = (
+            [dated.spk(chosen)] if format == "spk" else [dated.text(format, one) for one in chosen]
+        )
     for file, content in zip(paths, contents, strict=True):
         write_atomically(file, content, overwrite)
     return paths
@@ -74,16 +95,14 @@ def naif_code(solution: Solution, satellite: SatelliteSolution) -> int:
 def _check_request(solution: Solution, format: str, samples: int | None) -> None:
     if not isinstance(solution, Solution):
         raise InputError("export takes a Solution, from fddc.solve or fddc.load_solution.")
-    if format not in FORMATS:
-        raise InputError(f"The format {format!r} is unknown. Choose from {', '.join(FORMATS)}.")
     if format != "csv" and solution.problem.model.epoch_et is None:
         kind = solution.problem.model.kind.replace("cr3bp", "CR3BP")
         raise InputError(
-            f"A result in the {kind} model has no epoch, which an {format.upper()} needs, so only "
-            "CSV applies. Use --format csv, or correct the orbit in the ephemeris model."
+            f"A result in the {kind} model has no epoch, which an {format.upper()} file needs, "
+            "so only CSV applies. Use --format csv, or correct the orbit in the ephemeris model."
         )
     if format != "csv" and samples is not None:
-        raise InputError(f"An {format.upper()} gets the states that it needs. Leave out --samples.")
+        raise InputError(f"An {format.upper()} file gets the states that it needs. Drop --samples.")
 
 
 def _free_paths(
@@ -128,7 +147,7 @@ def same_model(solution: Solution, kernel: str | os.PathLike[str] | None) -> Mod
     """Under another kernel the stored states would fly a different trajectory."""
     problem = solution.problem
     if kernel is not None:
-        moved = dataclasses.replace(problem.model, kernel=Path(os.path.expanduser(kernel)))
+        moved = dataclasses.replace(problem.model, kernel=_kernel_path(solution, kernel))
         problem = dataclasses.replace(problem, model=moved)
     model = build_model(problem)
     then, now = solution.kernel, getattr(model, "kernel", None)
@@ -139,6 +158,10 @@ def same_model(solution: Solution, kernel: str | os.PathLike[str] | None) -> Mod
             "or correct the orbit again."
         )
     return model
+
+
+def _kernel_path(solution: Solution, moved: str | os.PathLike[str] | None) -> Path | None:
+    return solution.problem.model.kernel if moved is None else Path(os.path.expanduser(moved))
 
 
 def _fly(
@@ -153,24 +176,46 @@ def _units(solution: Solution) -> np.ndarray:
     return np.repeat([solution.constants.length_km, solution.constants.speed_km_s], 3)
 
 
-def _segments(solution: Solution, model: Model, satellite: SatelliteSolution) -> list[Segment]:
-    epoch, unit = solution.problem.model.epoch_et, solution.constants.time_s
-    assert epoch is not None
+@dataclasses.dataclass(frozen=True)
+class _DatedFiles:
+    """The formats that hold a trajectory to interpolate, for a result with an epoch."""
 
-    def flight(ets: np.ndarray) -> np.ndarray:
-        return _fly(solution, model, satellite, (ets - epoch) / unit) * _units(solution)
+    solution: Solution
+    model: Model
+    style: Conventions
+    kernel: Path | None
 
-    stop = epoch + solution.problem.span * unit
-    return place_nodes(flight, epoch, stop, epoch + satellite.times * unit)
+    def text(self, format: str, satellite: SatelliteSolution) -> bytes:
+        segments = place_nodes(*self._flight(satellite), self.style.interpolation)
+        comments = _comments(self.solution, self.model, [satellite], self.style)
+        if format == "oem":
+            return oem_bytes(satellite.name, segments, comments, self.style)
+        return stk_bytes(segments, [f"Satellite: {satellite.name}", *comments], self.style)
 
+    def spk(self, satellites: Sequence[SatelliteSolution]) -> bytes:
+        tabulate = place_nodes if self.style.spk_type == 13 else fit_series
+        bodies = [
+            Body(naif_code(self.solution, one), one.name, tabulate(*self._flight(one)))
+            for one in satellites
+        ]
+        legend = [f"Body {body.code} is {body.name}." for body in bodies]
+        comments = _comments(self.solution, self.model, satellites, self.style)
+        return spk_bytes(bodies, [*comments, *legend], self.style)
 
-def _spk(solution: Solution, model: Model, satellites: Sequence[SatelliteSolution]) -> bytes:
-    bodies = [
-        Body(naif_code(solution, one), one.name, _segments(solution, model, one))
-        for one in satellites
-    ]
-    legend = [f"Body {body.code} is {body.name}." for body in bodies]
-    return spk_bytes(bodies, [*_comments(solution, satellites), *legend])
+    def _flight(self, satellite: SatelliteSolution) -> tuple[Flight, float, float, np.ndarray]:
+        """In the file's axes and about its centre; then its start, its stop and its patchpoints."""
+        solution, centre = self.solution, CENTRES[self.style.centre][0]
+        epoch, unit = solution.problem.model.epoch_et, solution.constants.time_s
+        assert epoch is not None
+        stop = epoch + solution.problem.span * unit
+
+        def flight(ets: np.ndarray) -> np.ndarray:
+            states = _fly(solution, self.model, satellite, (ets - epoch) / unit) * _units(solution)
+            states -= centre_states(centre, ets, self.kernel)
+            is_biased = self.style.frame == "EME2000"
+            return axes.rotated(states, axes.ICRF_TO_EME2000) if is_biased else states
+
+        return flight, epoch, stop, epoch + satellite.times * unit
 
 
 def _csv(
@@ -189,13 +234,17 @@ def _csv(
     return csv_bytes(times, rotating, inertial, failed)
 
 
-def _comments(solution: Solution, satellites: Sequence[SatelliteSolution]) -> list[str]:
+def _comments(
+    solution: Solution, model: Model, satellites: Sequence[SatelliteSolution], style: Conventions
+) -> list[str]:
     constants, kernel = solution.constants, solution.kernel
     return [
         f"Written by fddc-jax {fddc_jax.__version__}. Sun, Earth and Moon are point masses.",
         f"Their GM in km**3/s**2: {constants.gm_sun_km3_s2!r}, {constants.gm_earth_km3_s2!r}, "
         f"{constants.gm_moon_km3_s2!r}",
         *([f"Planetary kernel: {kernel.name}, SHA-256 {kernel.sha256}"] if kernel else []),
-        "The axes are J2000 as SPICE has it: those of the kernel, with no frame bias applied.",
+        f"{axes.BIAS_REMARK} to the kernel's ICRF axes."
+        if style.frame == "EME2000"
+        else "The axes are the ICRF of the kernel, which SPICE calls J2000.",
         *(f"NOT CONVERGED: {s.name} ({s.status})" for s in satellites if s.status != "converged"),
     ]

@@ -13,6 +13,7 @@ from fddc_jax.errors import InputError
 from fddc_jax.io.tables.reader import Signal
 from fddc_jax.io.trajectories.trajectory import FileTrajectory
 from fddc_jax.rules import SIGNALS
+from fddc_jax.runtime.compiled import compiled
 
 _FEWEST, _MOST = 2**12, 2**20  # samples, unless the user says otherwise
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -60,9 +61,12 @@ def rotating_states(trajectory: FileTrajectory, ets: np.ndarray) -> np.ndarray:
     return np.asarray(_to_rotating(earth / units, states / units))
 
 
-@jax.jit
-@jax.vmap
-def _to_rotating(earth: jax.Array, state: jax.Array) -> jax.Array:
+@compiled
+def _to_rotating(earths: jax.Array, states: jax.Array) -> jax.Array:
+    return jax.vmap(_one_to_rotating)(earths, states)
+
+
+def _one_to_rotating(earth: jax.Array, state: jax.Array) -> jax.Array:
     axes = frames.osculating_axes(earth[:3], earth[3:])
     return frames.inertial_to_rotating(axes, EARTH_MOON.mu, state)
 

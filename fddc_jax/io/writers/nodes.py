@@ -1,20 +1,16 @@
-"""Nodes spaced so that another tool's Hermite interpolation stays within a metre."""
+"""Nodes spaced so that another tool's interpolation stays within a metre."""
 
 import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from fddc_jax.errors import InputError
-from fddc_jax.io.trajectories.hermite import interpolate_windows, interval_of
+from fddc_jax.io.writers.interpolation import DEGREE, WINDOWS, Segment, worst_errors
 
-WINDOW = 4  # nodes
-DEGREE = 2 * WINDOW - 1
-
-# The error is seen at three points an interval, so what passes keeps a margin to the metre.
-_AIM_KM, _PASS_KM = 1.5e-4, 5e-4
+# The error is seen at a few points an interval, so what passes keeps a margin to the metre.
+AIM_KM, PASS_KM = 1.5e-4, 5e-4
 _CHECKS = np.array([0.25, 0.5, 0.75])
 _JUMP_KM, _JUMP_KM_S = 5e-5, 1e-8  # less than this can be interpolated across
 _FIRST_STEP_S, _LONGEST_STEP_S, _SHORTEST_STEP_S = 4 * 3600.0, 86400.0, 0.01
@@ -25,34 +21,50 @@ _MAX_PASSES, _MAX_NODES = 16, 2**22
 Flight = Callable[[np.ndarray], np.ndarray]  # sorted TDB seconds to (n, 6) in km and km/s
 
 
-class Segment(NamedTuple):
-    ets: np.ndarray
-    states: np.ndarray  # Moon-centred J2000, km and km/s
-
-
 def place_nodes(
-    flight: Flight, start_et: float, stop_et: float, joints: np.ndarray
+    flight: Flight, start_et: float, stop_et: float, joints: np.ndarray, method: str = "hermite"
 ) -> list[Segment]:
-    """The flight as segments. A new one starts at each of `joints` where the flight jumps."""
+    """The flight as segments, for readers that interpolate with this method."""
+    meshes = [
+        _on_ticks(np.linspace(a, b, WINDOWS[method] + math.ceil((b - a) / _FIRST_STEP_S)))
+        for a, b in stretches(flight, start_et, stop_et, joints)
+    ]
+    for attempt in range(_MAX_PASSES):
+        segments, errors = _verify(flight, meshes, method)
+        worst = max(float(error.max()) for error in errors)
+        # The first mesh is even, and so wasteful even where it passes.
+        if worst <= PASS_KM and attempt > 0:
+            return segments
+        meshes = [
+            _respace(mesh, error, WINDOWS[method], attempt < 3)
+            for mesh, error in zip(meshes, errors, strict=True)
+        ]
+        if sum(map(len, meshes)) > _MAX_NODES:
+            break
+    raise too_rough()
+
+
+def stretches(
+    flight: Flight, start_et: float, stop_et: float, joints: np.ndarray
+) -> list[tuple[float, float]]:
+    """The span, parted at each of `joints` where the flight jumps."""
     edges = [
         math.floor(start_et * 1e6) / 1e6,
         *_on_ticks(_jumps(flight, joints[(start_et + 1 < joints) & (joints < stop_et - 1)])),
         math.ceil(stop_et * 1e6) / 1e6,
     ]
-    meshes = [
-        _on_ticks(np.linspace(a, b, WINDOW + math.ceil((b - a) / _FIRST_STEP_S)))
-        for a, b in itertools.pairwise(edges)
-    ]
-    for attempt in range(_MAX_PASSES):
-        segments, errors = _verify(flight, meshes)
-        worst = max(float(error.max()) for error in errors)
-        # The first mesh is even, and so wasteful even where it passes.
-        if worst <= _PASS_KM and attempt > 0:
-            return segments
-        meshes = [_respace(*pair, attempt < 3) for pair in zip(meshes, errors, strict=True)]
-        if sum(map(len, meshes)) > _MAX_NODES:
-            break
-    raise InputError(
+    return list(itertools.pairwise(edges))
+
+
+def fly_grids(flight: Flight, grids: list[np.ndarray]) -> list[np.ndarray]:
+    """The states on each stretch's grid, from one flight. Each keeps to its side of a jump."""
+    inside = [np.clip(grid, grid[0] + 4 * _TICK_S, grid[-1] - 4 * _TICK_S) for grid in grids]
+    flown = _sample(flight, np.concatenate(grids), np.concatenate(inside))
+    return np.split(flown, np.cumsum([len(grid) for grid in grids])[:-1])
+
+
+def too_rough() -> InputError:
+    return InputError(
         "The trajectory cannot be tabulated to 1 m with a sensible number of states; it may pass "
         "through the Moon or the Earth. Export it as CSV, or shorten the span."
     )
@@ -81,44 +93,30 @@ def _sample(flight: Flight, ets: np.ndarray, nearby: np.ndarray) -> np.ndarray:
     return states
 
 
-def _verify(flight: Flight, meshes: list[np.ndarray]) -> tuple[list[Segment], list[np.ndarray]]:
+def _verify(
+    flight: Flight, meshes: list[np.ndarray], method: str
+) -> tuple[list[Segment], list[np.ndarray]]:
     """Fly to all nodes and check points at once. Returns the error in each interval."""
     fractions = np.r_[0.0, _CHECKS]
     grids = [np.r_[(m[:-1, None] + np.diff(m)[:, None] * fractions).ravel(), m[-1]] for m in meshes]
-    inside = [np.clip(grid, grid[0] + 4 * _TICK_S, grid[-1] - 4 * _TICK_S) for grid in grids]
-    flown = _sample(flight, np.concatenate(grids), np.concatenate(inside))
-    parts = np.split(flown, np.cumsum([len(grid) for grid in grids])[:-1])
     segments, errors = [], []
-    for mesh, grid, truth in zip(meshes, grids, parts, strict=True):
+    for mesh, grid, truth in zip(meshes, grids, fly_grids(flight, grids), strict=True):
         segments.append(Segment(mesh, np.ascontiguousarray(truth[:: len(fractions)])))
-        errors.append(
-            _errors(segments[-1], grid[:-1], truth[:-1]).reshape(len(mesh) - 1, -1).max(1)
-        )
+        at_points = worst_errors(segments[-1], method, grid[:-1], truth[:-1])
+        errors.append(at_points.reshape(len(mesh) - 1, -1).max(1))
     return segments, errors
 
 
-def _errors(segment: Segment, ets: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """SPICE centres its window on the interval; other readers take the one nearest in time."""
-    centred = interval_of(segment.ets, ets) - (WINDOW // 2 - 1)
-    means = np.lib.stride_tricks.sliding_window_view(segment.ets, WINDOW).mean(axis=1)
-    nearest = np.searchsorted((means[1:] + means[:-1]) / 2, ets)
-    positions = [
-        interpolate_windows(*segment, ets, np.clip(firsts, 0, len(means) - 1), WINDOW)[:, :3]
-        for firsts in (centred, nearest)
-    ]
-    return np.linalg.norm(np.array(positions) - truth[:, :3], axis=2).max(axis=0)
-
-
-def _respace(mesh: np.ndarray, errors: np.ndarray, may_widen: bool) -> np.ndarray:
+def _respace(mesh: np.ndarray, errors: np.ndarray, window: int, may_widen: bool) -> np.ndarray:
     """Spread the error evenly. Later passes only add nodes, so that they cannot cycle."""
     steps = np.diff(mesh)
-    factor = (_AIM_KM / np.maximum(errors, 1e-12)) ** (1 / (DEGREE + 1))
+    factor = (AIM_KM / np.maximum(errors, 1e-12)) ** (1 / (DEGREE + 1))
     if not may_widen:
-        factor = np.where(errors > _PASS_KM / 2, factor, 1.0)
+        factor = np.where(errors > PASS_KM / 2, factor, 1.0)
     wanted = np.clip(steps * np.minimum(factor, 2.0), _SHORTEST_STEP_S, _LONGEST_STEP_S)
     ramp = _GROWTH * (mesh[:-1] + steps / 2 - mesh[0])
     wanted = np.minimum.accumulate(wanted - ramp) + ramp
     wanted = np.minimum.accumulate((wanted + ramp)[::-1])[::-1] - ramp
     count = np.r_[0.0, np.cumsum(steps / wanted)]
-    nodes = min(max(WINDOW, math.ceil(count[-1]) + 1), _MAX_NODES + 1)
+    nodes = min(max(window, math.ceil(count[-1]) + 1), _MAX_NODES + 1)
     return _on_ticks(np.interp(np.linspace(0, count[-1], nodes), count, mesh))

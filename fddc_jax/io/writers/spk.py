@@ -1,4 +1,4 @@
-"""SPICE SPK, type 13: Hermite interpolation of unevenly spaced states."""
+"""SPICE SPK: states to interpolate (type 13), or Chebyshev series (types 2 and 3)."""
 
 import tempfile
 from collections.abc import Sequence
@@ -7,19 +7,24 @@ from typing import NamedTuple
 
 import spiceypy
 
-from ephemeris_cache.kernel import MOON
 from ephemeris_cache.spice import LOCK
+from fddc_jax.io.writers.chebyshev import Series
+from fddc_jax.io.writers.conventions import CENTRES, Conventions
+from fddc_jax.io.writers.interpolation import DEGREE, Segment
 from fddc_jax.io.writers.names import as_label
-from fddc_jax.io.writers.nodes import DEGREE, Segment
+
+_USUAL = Conventions()
 
 
 class Body(NamedTuple):
     code: int
     name: str  # becomes the name of its segments
-    segments: Sequence[Segment]
+    segments: Sequence[Segment] | Sequence[Series]
 
 
-def spk_bytes(bodies: Sequence[Body], comments: Sequence[str]) -> bytes:
+def spk_bytes(
+    bodies: Sequence[Body], comments: Sequence[str], style: Conventions = _USUAL
+) -> bytes:
     lines = [as_label(comment, 240) for comment in comments]
     # SPICE writes only to a new file with a short path.
     with LOCK, tempfile.TemporaryDirectory() as folder:
@@ -30,24 +35,20 @@ def spk_bytes(bodies: Sequence[Body], comments: Sequence[str]) -> bytes:
                 spiceypy.dafac(handle, lines)
             for body in bodies:
                 for segment in body.segments:
-                    _write_segment(handle, body, segment)
+                    _write_segment(handle, body, segment, style)
         finally:
             spiceypy.dafcls(handle)
         return path.read_bytes()
 
 
-def _write_segment(handle: int, body: Body, segment: Segment) -> None:
-    ets, states = segment
-    spiceypy.spkw13(
-        handle=handle,
-        body=body.code,
-        center=MOON,
-        inframe="J2000",
-        first=float(ets[0]),
-        last=float(ets[-1]),
-        segid=as_label(body.name, 40),
-        degree=DEGREE,
-        n=len(ets),
-        states=states,
-        epochs=ets,
-    )
+def _write_segment(handle: int, body: Body, segment: Segment | Series, style: Conventions) -> None:
+    whose, name = (handle, body.code, CENTRES[style.centre][0], "J2000"), as_label(body.name, 40)
+    if isinstance(segment, Segment):
+        ets, states = segment
+        spiceypy.spkw13(*whose, float(ets[0]), float(ets[-1]), name, DEGREE, len(ets), states, ets)
+        return
+    start, stop, coefficients = segment
+    records, _, terms = coefficients.shape
+    write, components = (spiceypy.spkw02, 3) if style.spk_type == 2 else (spiceypy.spkw03, 6)
+    data = coefficients[:, :components].ravel()
+    write(*whose, start, stop, name, (stop - start) / records, records, terms - 1, data, start)
