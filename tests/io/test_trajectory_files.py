@@ -252,7 +252,7 @@ def test_spk_objects_by_number_or_name(tmp_path):
     handle = spiceypy.spkopn(str(path), "test", 0)
     for code, name, centre, frame in [
         (-5001, "Alpha", 399, "ECLIPJ2000"),
-        (-5002, "Beta", 301, "IAU_MOON"),
+        (-5002, "Beta", 301, "IAU_EARTH"),
     ]:
         states = about("EARTH", ETS, "ECLIPJ2000")
         spiceypy.spkw13(
@@ -263,7 +263,7 @@ def test_spk_objects_by_number_or_name(tmp_path):
     assert_on_orbit(read_trajectory(path, "-5001"))
     with pytest.raises(InputError, match=r"several objects.*Alpha.*Beta"):
         read_trajectory(path)
-    with pytest.raises(InputError, match="IAU_MOON"):
+    with pytest.raises(InputError, match="IAU_EARTH"):
         read_trajectory(path, "Beta").states_at([START])
     assert spiceypy.ktotal("ALL") == 0
     for size in (500, 2048, 6000):

@@ -3,7 +3,13 @@
 import numpy as np
 import spiceypy
 
+from ephemeris_cache import TO_MEAN_EARTH, EphemerisError, principal_axes
 from ephemeris_cache.spice import LOCK
+from fddc_jax.errors import InputError
+from fddc_jax.io.trajectories.iau_moon import iau_axes
+
+# They turn with the Moon. The first two are DE440's, which stand in for DE421's and DE430's too.
+PRINCIPAL, MEAN_EARTH, IAU = "MOON_PA", "MOON_ME", "IAU_MOON"
 
 # The mean equator and equinox of J2000 proper, 0.02" from the ICRF that SPICE calls J2000.
 BIASED = "EME2000 with the frame bias"
@@ -16,6 +22,8 @@ ICRF_TO_EME2000 = np.array([[1, _EQUINOX, -_XI], [-_EQUINOX, 1, -_ETA], [_XI, _E
 
 def in_j2000(states: np.ndarray, ets: np.ndarray, axes: str) -> np.ndarray:
     """`axes` is one of the names above, or one of the inertial frames built into SPICE."""
+    if axes in (PRINCIPAL, MEAN_EARTH, IAU):
+        return _from_moon_fixed(states, ets, axes)
     if axes == BIASED:
         return rotated(states, ICRF_TO_EME2000.T)
     with LOCK:
@@ -24,3 +32,16 @@ def in_j2000(states: np.ndarray, ets: np.ndarray, axes: str) -> np.ndarray:
 
 def rotated(states: np.ndarray, rotation: np.ndarray) -> np.ndarray:
     return (states.reshape(-1, 3) @ rotation.T).reshape(-1, 6)
+
+
+def _from_moon_fixed(states: np.ndarray, ets: np.ndarray, axes: str) -> np.ndarray:
+    try:
+        matrices, rates = iau_axes(ets) if axes == IAU else principal_axes(ets)
+    except EphemerisError as error:
+        raise InputError(f"its axes turn with the Moon. {error}") from None
+    if axes == MEAN_EARTH:
+        states = rotated(states, TO_MEAN_EARTH.T)
+    positions, velocities = states[:, None, :3], states[:, None, 3:]
+    return np.hstack([positions @ matrices, velocities @ matrices + positions @ rates]).reshape(
+        -1, 6
+    )

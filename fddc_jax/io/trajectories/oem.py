@@ -20,9 +20,13 @@ CCSDS = re.compile(
 )
 
 # SPICE and the planetary kernels make no difference between J2000 and the ICRF, 0.02" apart.
-_AXES = dict.fromkeys(["EME2000", "J2000", "ICRF", "ICRF2", "ICRF3", "GCRF"], "J2000") | {
-    "ECLIPJ2000": "ECLIPJ2000"
+_AXES = {
+    **dict.fromkeys(["EME2000", "J2000", "ICRF", "ICRF2", "ICRF3", "GCRF"], "J2000"),
+    "ECLIPJ2000": "ECLIPJ2000",
+    **{name: name for name in (axes.PRINCIPAL, axes.MEAN_EARTH, axes.IAU)},
 }
+# NAIF's MOON_ME_DE440_ME421, or the MOON_PA421 of the CCSDS registry.
+_LUNAR_EDITION = re.compile(r"(MOON_(?:PA|ME))_?(?:DE)?(?:421|430|440)(?:_ME421)?")
 _SCALES = {scale: scale for scale in SCALES} | {"ET": "TDB", "TDT": "TT", "GPST": "GPS"}
 
 
@@ -132,7 +136,10 @@ def _arcs(segment: _Segment, frames: Mapping[str, str]) -> list[Arc]:
 
 
 def _supported(segment: _Segment, key: str, choices: Mapping[str, str]) -> str:
-    if (name := segment.value(key).replace(" ", "_")) not in choices:
+    name = segment.value(key).replace(" ", "_")
+    if edition := _LUNAR_EDITION.fullmatch(name):
+        name = edition[1]
+    if name not in choices:
         raise InputError(
             f"{key} = {segment.value(key)[:40]} (segment in row {segment.row}) is not supported. "
             f"Export it in one of {', '.join(choices)}."

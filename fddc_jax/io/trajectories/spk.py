@@ -25,6 +25,11 @@ MAGIC = (b"DAF/", b"NAIF/DAF")
 _RECORD_BYTES = 1024
 _LONGEST_PATH = 255  # bytes: SPICE cuts a longer one short
 _INERTIAL_FRAMES = range(1, 22)  # those built into SPICE
+_MOON_FRAMES = {  # NAIF's numbers: generic, then DE421's and DE440's
+    **dict.fromkeys([31000, 31006, 31008], axes.PRINCIPAL),
+    **dict.fromkeys([31001, 31007, 31009], axes.MEAN_EARTH),
+    10020: axes.IAU,
+}
 _TWO_LINE_ELEMENTS = 10  # the segment type whose propagator counts in UTC
 _DAMAGED = "it is damaged or cut short. Copy or download it again."
 
@@ -97,9 +102,11 @@ def _evaluate(
 def _frame_name(frame: int) -> str:
     if frame in _INERTIAL_FRAMES:
         return spiceypy.irfnam(frame)
+    if frame in _MOON_FRAMES:
+        return _MOON_FRAMES[frame]
     raise InputError(
         f"its frame {spiceypy.frmnam(frame) or frame} is not supported. "
-        "Export it in J2000, or in another inertial frame built into SPICE."
+        "Export it in an inertial frame such as J2000, or in MOON_PA, MOON_ME or IAU_MOON."
     )
 
 

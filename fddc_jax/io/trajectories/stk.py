@@ -29,7 +29,13 @@ _DATED = {
     "TDBG": "TDB",
 }
 _AXES = {"ICRF": "J2000", "J2000": "J2000"}
-_OWN_AXES = {EARTH: {"Inertial": "J2000"}, MOON: {}}
+_OWN_AXES = {
+    EARTH: {"Inertial": "J2000"},
+    MOON: {
+        **dict.fromkeys(["Fixed", "MeanEarth"], axes.MEAN_EARTH),
+        **{f"PrincipalAxes_{edition}": axes.PRINCIPAL for edition in (421, 430, 440)},
+    },
+}
 _SPLINE_DEGREE = 7  # for the velocities of a file that has none
 
 Line = tuple[int, str]
