@@ -1,5 +1,3 @@
-import sys
+from fddc_jax.cli.main import console
 
-from fddc_jax.cli.main import main
-
-sys.exit(main())
+console()

@@ -1,7 +1,9 @@
 """The entry point: finds the subcommands, and turns bad input into exit status 2."""
 
 import argparse
+import gc
 import importlib
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -9,6 +11,8 @@ from collections.abc import Sequence
 import fddc_jax
 from fddc_jax.cli import commands
 from fddc_jax.errors import InputError
+
+_INTERRUPTED = 130
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -33,5 +37,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"fddc: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("fddc: interrupted", file=sys.stderr)
-        return 130
+        print("fddc: interrupted", file=sys.stderr, flush=True)
+        return _INTERRUPTED
+
+
+def console() -> None:
+    """`main` as a whole process, which need not tidy its memory."""
+    # Importing and tracing make millions of lasting objects, for the collector to walk again.
+    gc.set_threshold(200_000, 20, 100)
+    status = main()
+    if status == _INTERRUPTED:
+        os._exit(status)  # an orderly exit would wait for whatever is still compiling
+    gc.freeze()
+    sys.exit(status)
