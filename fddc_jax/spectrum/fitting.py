@@ -1,16 +1,17 @@
 """From a padded signal to its sinusoids: a search with no derivative, then values that have one."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from fddc_jax.spectrum.implicit import follow
 from fddc_jax.spectrum.refiners.base import Located, Refiner, Rules, linearize
-from fddc_jax.spectrum.residual import above_noise, give_way, tallest
+from fddc_jax.spectrum.residual import Summits, above_noise, give_way
 from fddc_jax.spectrum.response import INVISIBLE, leakage, leakages, turn
 from fddc_jax.spectrum.sums import Sums
 from fddc_jax.spectrum.table import Table
@@ -55,24 +56,36 @@ def locate(
     """
 
     # Each signal of a batch stops after its own last peak, and its loop stays one kernel.
-    @jax.custom_batching.sequential_vmap
-    def search(table: Table, floor: Array, favoured: Array | None) -> Located:
-        def add_peak(state: tuple[Located, Array]) -> tuple[Located, Array]:
-            located, slot = state
-            index = tallest(located.leftover, floor)
-            start, distinct = (
-                index.astype(float),
-                above_noise(located.leftover, index, table.window),
-            )
-            if favoured is not None:
-                start = give_way(located.leftover, start, favoured)
-            located = refiner.add_peak(table, located, slot, start, distinct)
-            return located, jnp.where(start > 0, slot + 1, capacity)
-
-        first = Located.none(table, capacity), jnp.zeros((), int)
-        return jax.lax.while_loop(lambda state: state[1] < capacity, add_peak, first)[0]
-
+    search = jax.custom_batching.sequential_vmap(partial(_search, capacity, refiner))
     return search(*jax.lax.stop_gradient((table, jnp.maximum(floor, table.rounding), favoured)))
+
+
+class _Search(NamedTuple):
+    slot: Array  # the next to fill
+    located: Located
+    summits: Summits
+    changed: tuple[Array, Array]  # the range of the peaks that `summits` has yet to allow for
+
+
+def _search(
+    capacity: int, refiner: Refiner, table: Table, floor: Array, favoured: Array | None
+) -> Located:
+    def add_peak(state: _Search) -> _Search:
+        leftover = state.located.leftover
+        summits = state.summits.revised(leftover, floor, *state.changed)
+        index = summits.tallest
+        start, distinct = index.astype(float), above_noise(leftover, index, table.window)
+        if favoured is not None:
+            start = give_way(leftover, start, favoured)
+        located = refiner.add_peak(table, state.located, state.slot, start, distinct)
+        frequency = located.unknowns[:, 0]
+        changed = jnp.any(located.unknowns != state.located.unknowns, axis=1)
+        ends = jnp.min(jnp.where(changed, frequency, nyquist)), jnp.max(changed * frequency)
+        return _Search(jnp.where(index > 0, state.slot + 1, capacity), located, summits, ends)
+
+    nyquist, nothing = table.window.nyquist, Located.none(table, capacity)
+    first = _Search(np.int64(0), nothing, Summits.none(table.at_bins), (np.float64(0), nyquist))
+    return jax.lax.while_loop(lambda state: state.slot < capacity, add_peak, first).located
 
 
 @jax.jit(static_argnums=3)
@@ -80,18 +93,20 @@ def components(signal: Array, window: Window, located: Located, refiner: Refiner
     """The located peaks, as differentiable functions of the signal. It takes no FFT."""
     sums, rules = Sums.of(signal, window), located.rules
     linearization = partial(_linearization, refiner)
-    unknowns = follow(linearization, located.unknowns, sums.weighted, (window, rules))
+    unknowns = follow(linearization, located.unknowns, (sums.shifted, sums.offset), (window, rules))
     frequency, phasor = unknowns[:, 0], unknowns[:, 1:]
-    mean = sums.mean - jnp.sum(phasor[:, :1] * leakage(window, frequency, 1))
+    mean = sums.mean - jnp.sum(phasor[:, :1] * leakage(window, frequency, 1)[:, 0])
     return Components(frequency, turn(phasor, -frequency), mean, rules.found)
 
 
 def _linearization(
-    refiner: Refiner, unknowns: Array, weighted: Array, change: Array, fixed: tuple[Window, Rules]
+    refiner: Refiner, unknowns: Array, signal: Any, change: Any, fixed: tuple[Window, Rules]
 ) -> tuple[Array, Array]:
     window, rules = fixed
-    _, inverse, to_readings = linearize(refiner, Sums(window, 0.0, weighted), unknowns, rules)
-    moved = Sums(window, 0.0, change).read(refiner.probes(unknowns[:, 0], rules), 2)
+    probes = refiner.probes(unknowns[:, 0], rules)
+    readings = Sums(window, 0.0, *signal).read(probes, 3)
+    _, inverse, to_readings = linearize(refiner, window, readings, unknowns, rules)
+    moved = Sums(window, 0.0, *change).read(probes, 2)
     return inverse, jnp.sum(to_readings * moved[:, None], axis=(2, 3, 4))
 
 

@@ -1,5 +1,7 @@
 """The residual spectrum on the bins, where the next peak is looked for."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -49,24 +51,45 @@ def exchange(spectrum: Array, old: Array, new: Array, filled: Array, window: Win
     return jax.lax.fori_loop(0, filled, of_slot, spectrum)
 
 
-def tallest(spectrum: Array, floor: Array) -> Array:
-    """The bin of the largest local maximum above the floor, or 0 if there is none."""
-    count = spectrum.shape[1]
-    width = min(_CHUNK, count - 2)
-    least = jnp.broadcast_to(floor, count)
+class Summits(NamedTuple):
+    """The largest local maximum above the floor in each chunk of bins."""
 
-    # An argmax is not vectorised, so first keep the best of each column of the chunks.
-    def compare(chunk: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        first = jnp.minimum(1 + chunk * width, count - 1 - width)
-        before, power, after = (_power(spectrum, first + k, width) for k in (-1, 0, 1))
-        threshold = jax.lax.dynamic_slice_in_dim(least, first, width) ** 2
-        better = (power >= jnp.maximum(before, after)) & (power > jnp.maximum(threshold, best[0]))
-        return jnp.where(better, power, best[0]), jnp.where(better, first, best[1])
+    power: Array
+    bin: Array
 
-    none = jnp.zeros(width), jnp.zeros(width, int)
-    powers, firsts = jax.lax.fori_loop(0, -((2 - count) // width), compare, none)
-    column = jnp.argmax(powers)
-    return (powers[column] > 0) * (firsts[column] + column)
+    @staticmethod
+    def none(spectrum: Array) -> "Summits":
+        chunks = -((2 - spectrum.shape[1]) // _CHUNK)
+        return Summits(jnp.zeros(chunks), jnp.zeros(chunks, int))
+
+    def revised(self, spectrum: Array, floor: Array, low: Array, high: Array) -> "Summits":
+        """After a change of the peaks between two frequencies. Other chunks are as they were."""
+        count = spectrum.shape[1]
+        width, least = min(_CHUNK, count - 2), jnp.broadcast_to(floor, count)
+
+        def revise(chunk: Array, summits: Summits) -> Summits:
+            first = jnp.minimum(1 + chunk * width, count - 1 - width)  # bin 0 belongs to the mean
+            around = _power(spectrum, first - 1, width + 2)
+            power, beside = around[1:-1], jnp.maximum(around[:-2], around[2:])
+            threshold = jax.lax.dynamic_slice_in_dim(least, first, width) ** 2
+            power = jnp.where((power >= beside) & (power > threshold), power, 0)
+            return Summits(
+                jax.lax.dynamic_update_index_in_dim(summits.power, jnp.max(power), chunk, 0),
+                jax.lax.dynamic_update_index_in_dim(
+                    summits.bin, first + jnp.argmax(power), chunk, 0
+                ),
+            )
+
+        reach = REACH + 2 * MAIN_LOBE  # a peak that was refined again has moved within its lobe
+        begin = jnp.maximum((low - reach) / width, 0).astype(int)
+        end = jnp.minimum((high + reach) / width + 1, len(self.bin)).astype(int)
+        return jax.lax.fori_loop(begin, end, revise, self)
+
+    @property
+    def tallest(self) -> Array:
+        """Its bin, or 0 if there is none."""
+        chunk = jnp.argmax(self.power)
+        return (self.power[chunk] > 0) * self.bin[chunk]
 
 
 def above_noise(spectrum: Array, index: Array, window: Window) -> Array:
@@ -88,5 +111,4 @@ def give_way(spectrum: Array, start: Array, favoured: Array) -> Array:
 
 
 def _power(spectrum: Array, first: Array | int, width: int) -> Array:
-    real, imaginary = (jax.lax.dynamic_slice(spectrum, (k, first), (1, width))[0] for k in (0, 1))
-    return real**2 + imaginary**2
+    return jnp.sum(jax.lax.dynamic_slice_in_dim(spectrum, first, width, axis=1) ** 2, axis=0)

@@ -26,10 +26,12 @@ def response(window: Window, at: Array, frequency: Array, orders: int) -> Array:
 
 def leakages(window: Window, at: Array, frequency: Array, orders: int) -> tuple[Array, ...]:
     """From the sinusoid, from its mirror image, from the mean, and into the mean."""
-    offsets = at[..., None] * np.array([1.0, 1, 1, 0]) + frequency[..., None] * np.array(
-        [-1.0, 1, 0, 1]
+    offsets = [at - frequency, at + frequency, at, frequency]
+    values = leakage(window, jnp.concatenate([jnp.ravel(each) for each in offsets]), orders)
+    parts = jax.lax.split(values, [jnp.size(each) for each in offsets])
+    return tuple(
+        part.reshape(*jnp.shape(each), orders, 1) for part, each in zip(parts, offsets, strict=True)
     )
-    return tuple(jnp.split(leakage(window, offsets, orders, axis_last=False), 4, axis=-1))
 
 
 def combine(direct: Array, mirror: Array, of_mean: Array, into_mean: Array) -> Array:
@@ -53,10 +55,10 @@ def _parity(whole: Array) -> Array:
     return (1 - 2 * (whole.astype(int) & 1)).astype(float)
 
 
-def leakage(window: Window, offset: Array, orders: int, axis_last: bool = True) -> Array:
-    """What a unit complex sinusoid reads `offset` bins away, with its derivatives on a new axis."""
-    values = _leakage(orders, window.series, window.count, offset)
-    return jnp.moveaxis(values, 0, -1 if axis_last else -2)
+def leakage(window: Window, offset: Array, orders: int) -> Array:
+    """What a unit complex sinusoid reads `offset` bins away, on the axes (..., orders, 1)."""
+    values = _leakage(orders, window.series, window.count, jnp.ravel(offset))
+    return values.T.reshape(*jnp.shape(offset), orders, 1)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -74,8 +76,8 @@ def _leakage(orders: int, series: Array, count: Array, offset: Array) -> Array:
         coefficient, factor = jnp.take(term[0], column, mode="clip"), term[1]
         return jnp.where(factor > 0, value * fraction + factor * coefficient, value), None
 
-    terms = series, factors.reshape(*factors.shape, *[1] * offset.ndim)
-    value = jax.lax.scan(horner, jnp.zeros((orders, *offset.shape)), terms, reverse=True)[0]
+    terms = series, factors[..., None]
+    value = jax.lax.scan(horner, jnp.zeros((orders, offset.size)), terms, reverse=True)[0]
     # Past the last series, the same wave goes on under the same fifth-power envelope.
     fading = jnp.where(whole == known, 1, (known + fraction) / offset) ** 5
     return value * (sign * fading * _parity(whole - known))

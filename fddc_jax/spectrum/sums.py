@@ -4,6 +4,7 @@ Derivatives go this way: one small matrix product needs far less time and memory
 each tangent, and its transpose is another such product.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -12,56 +13,67 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from fddc_jax.spectrum.response import leakage
 from fddc_jax.spectrum.window import Window
-
-
-def split_mean(signal: Array, window: Window) -> tuple[Array, Array]:
-    """The window-weighted mean, and the signal without it or its padding."""
-    inside = jnp.arange(window.weights.size, dtype=float) < window.count
-    level = jax.lax.stop_gradient(signal[0])  # so that a large offset costs no digits in the sum
-    shifted = jnp.where(inside, signal - level, 0)
-    mean = jnp.sum(window.weights * shifted)
-    return level + mean, jnp.where(inside, shifted - mean, 0)
 
 
 class Sums(NamedTuple):
     """Reads as a `Table` does, and is differentiable in the signal and the frequency."""
 
     window: Window
-    mean: Array
-    weighted: Array
+    level: Array  # the first sample: taken out, so that a large offset costs no digits
+    shifted: Array  # the rest, with zeros for padding
+    offset: Array  # its weighted mean
 
     @staticmethod
     def of(signal: Array, window: Window) -> "Sums":
-        mean, varying = split_mean(signal, window)
-        return Sums(window, mean, 2 * window.weights * varying)
+        level = jax.lax.stop_gradient(signal[0])
+        shifted = jnp.where(window.inside, signal - level, 0)
+        return Sums(window, level, shifted, shifted @ window.weights)
+
+    @property
+    def mean(self) -> Array:
+        return self.level + self.offset
 
     def read(self, at: Array, orders: int) -> Array:
         """The transform and its first derivatives, of shape (*at.shape, orders, 2)."""
-        readings = _read(self.weighted, self.window.count, jnp.ravel(at), orders)
-        return readings.reshape(*jnp.shape(at), orders, 2)
+        window = self.window
+        whole = _read(window.weights * self.shifted, window.count, jnp.ravel(at), orders)
+        of_mean = self.offset * leakage(window, at, orders) * np.array([1.0, 0])
+        return 2 * (whole.reshape(of_mean.shape) - of_mean)
 
 
 @jax.jit(static_argnums=3)
 def _read(weighted: Array, count: Array, at: Array, orders: int) -> Array:
     """A sample's time is its row's plus its column's, so its wave is the product of theirs."""
-    width = 1 << (weighted.size // 5).bit_length() // 2
+    width = math.gcd(weighted.size, 2 << weighted.size.bit_length() // 2)
     rows = weighted.reshape(-1, width)
-    across = _waves(jnp.arange(width, dtype=float), count, at, orders)
-    down = _waves(width * jnp.arange(len(rows), dtype=float) - count / 2, count, at, orders)
-    # Leibniz's rule: order n takes order m across a row, and order n - m down the rows.
+    columns = jnp.arange(width, dtype=float)
+    starts = width * jnp.arange(len(rows), dtype=float) - count / 2
+    across, down = jax.lax.split(_waves(jnp.append(columns, starts), count, at), [width, len(rows)])
+    # Each derivative by the frequency brings down -i t. By Leibniz's rule, order n takes m of
+    # these factors across a row, and the rest down the rows.
     n, m = np.indices((orders, orders))
-    down = down[:, np.maximum(n - m, 0)] * np.vectorize(math.comb)(n, m)[..., None]
-    parts = jnp.tensordot(rows, jnp.stack([across.real, across.imag], -1), 1)
-    down = jnp.stack([down, 1j * down], -1)
-    down = jnp.stack([down.real, down.imag], -1)
-    return jnp.einsum("rmkp,rnmkpq->knq", parts, down)
+    rate = 2 * np.pi / count
+    across = across[:, None] * _powers(rate * columns, m[0])[..., None, None]
+    parts = jnp.tensordot(rows, across, 1)
+    parts = (parts[..., 0] + 1j * parts[..., 1]) * (down[..., 0] + 1j * down[..., 1])[:, None]
+    factors = np.vectorize(math.comb)(n, m) * (-1j) ** n * _powers(rate * starts, n - m)
+    readings = jnp.sum(factors[..., None] * parts[:, None], axis=(0, 2)).T
+    return jnp.stack([readings.real, readings.imag], axis=-1)
 
 
-def _waves(index: Array, count: Array, at: Array, orders: int) -> Array:
-    """exp(-i f t) and its derivatives by f, as (index, order, f). Whole turns are dropped first."""
+def _powers(times: Array, exponents: np.ndarray) -> Array:
+    """Of shape (times, *exponents.shape). A negative exponent gives one."""
+    times = times.reshape(-1, *[1] * exponents.ndim)
+    factors = (jnp.where(exponents > k, times, 1) for k in range(max(exponents.max(), 1)))
+    return functools.reduce(jnp.multiply, factors)
+
+
+def _waves(index: Array, count: Array, at: Array) -> Array:
+    """exp(-i f t), as (index, f, 2). Whole turns are dropped first, to keep every digit."""
     whole, index = jnp.rint(at), index[:, None]
     turns = whole * index - count * jnp.rint(whole * index / count) + (at - whole) * index
-    angle, time = -2 * np.pi / count * turns, -2j * np.pi / count * index
-    powers = jnp.stack([time**order for order in range(orders)], axis=1)
-    return powers * jax.lax.complex(jnp.cos(angle), jnp.sin(angle))[:, None]
+    angle = -2 * np.pi / count * turns
+    # Without the barrier, XLA takes the sines again for every order.
+    return jax.lax.optimization_barrier(jnp.stack([jnp.cos(angle), jnp.sin(angle)], axis=-1))

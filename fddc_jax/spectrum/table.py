@@ -4,6 +4,7 @@ A reading is a pair (real, imaginary), doubled so that a peak reads its whole am
 counted from mid-span. The window is even about that point, so cosines never mix with sines.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -11,26 +12,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from fddc_jax.spectrum.sums import split_mean
-from fddc_jax.spectrum.window import SHARPNESS, TAPS, Window
+from fddc_jax.spectrum.sums import Sums
+from fddc_jax.spectrum.window import BLOCK, SHARPNESS, TAPS, Window
 
 EPSILON = 2.0**-52
 
 _TAPS = np.arange(-TAPS, TAPS + 1)
+_MOST_BINS = math.ceil(BLOCK / 1.6)  # in a block of nodes
 
 
 class Table(NamedTuple):
     """Cheap to read over and over, from zero to Nyquist. It carries no derivative."""
 
     window: Window
-    entries: Array  # (nodes, 2)
+    entries: Array  # (2, nodes)
     at_bins: Array  # (2, bins), zero past Nyquist
     rounding: Array  # a reading smaller than this is the arithmetic's own
 
     @staticmethod
     @jax.jit
     def of(signal: Array, window: Window) -> "Table":
-        varying = split_mean(jax.lax.stop_gradient(signal), window)[1]
+        sums = Sums.of(jax.lax.stop_gradient(signal), window)
+        varying = jnp.where(window.inside, sums.shifted - sums.offset, 0)
         entries = _tabulate(varying, window)
         rounding = 16 * EPSILON * jnp.max(jnp.abs(varying))
         return Table(window, entries, _at_bins(entries, window), rounding)
@@ -43,7 +46,7 @@ class Table(NamedTuple):
     def read(self, at: Array, orders: int) -> Array:
         """The transform and its first derivatives, of shape (*at.shape, orders, 2)."""
         node, beyond = _nearest_node(at, self.window)
-        entries = jnp.take(self.entries, node[..., None] + (TAPS + _TAPS), axis=0, mode="clip")
+        entries = jnp.take(self.entries, node[..., None] + (TAPS + _TAPS), axis=1, mode="clip")
         distance, nodes_a_bin = (
             beyond[..., None] - _TAPS,
             self.window.fft_length / self.window.count,
@@ -52,7 +55,7 @@ class Table(NamedTuple):
         for order in range(orders - 1):  # Hermite's recurrence
             lower = order * nodes_a_bin * gaussian[-2] if order else 0
             gaussian.append(-2 * SHARPNESS * nodes_a_bin * (distance * gaussian[-1] + lower))
-        return jnp.sum(jnp.stack(gaussian, -2)[..., None] * entries[..., None, :, :], axis=-2)
+        return jnp.moveaxis(jnp.sum(jnp.stack(gaussian, -2) * entries[..., None, :], -1), 0, -1)
 
 
 def _tabulate(varying: Array, window: Window) -> Array:
@@ -63,7 +66,7 @@ def _tabulate(varying: Array, window: Window) -> Array:
     nodes -= length // 2
     values = jnp.take(half, jnp.abs(nodes), mode="clip")
     values = jnp.where(nodes < 0, values.conj(), values) * window.centring
-    return jnp.stack([values.real, values.imag], axis=-1)
+    return jnp.stack([values.real, values.imag])
 
 
 def _nearest_node(at: Array, window: Window) -> tuple[Array, Array]:
@@ -73,17 +76,26 @@ def _nearest_node(at: Array, window: Window) -> tuple[Array, Array]:
 
 
 def _at_bins(entries: Array, window: Window) -> Array:
-    """`read` at every bin. The Gaussian is a polynomial in one exponential, on either side."""
+    """`read` at every bin, as one matrix product.
+
+    From one block of nodes to the next, the bins differ only by a shift. The Gaussian of
+    (place + shift - node) is that of (place - node), times one factor by node and one by place.
+    """
+    count, length = window.count, window.fft_length
+    blocks, spacing = entries.reshape(2, -1, BLOCK), length / count
+    edge = BLOCK * jnp.arange(blocks.shape[1] - 1, dtype=float)[:, None] - 0.5
+    first = jnp.ceil(edge * count / length)
+    shift = (first * length - edge * count) / count - spacing / 2
+    # Both are counted from the middle of a pair of blocks.
+    nodes = np.arange(2 * BLOCK) - (BLOCK - 0.5)
+    places = (np.arange(_MOST_BINS) + 0.5) * spacing - TAPS
+    pairs = jnp.concatenate([blocks[:, :-1], blocks[:, 1:]], axis=2)
+    gaussian = jnp.exp(-SHARPNESS * (places - nodes[:, None]) ** 2)
+    values = (pairs * jnp.exp(2 * SHARPNESS * shift * nodes)) @ gaussian
+    values *= jnp.exp(-SHARPNESS * shift * (shift + 2 * places))
+
     bins = jnp.arange(window.bins.size, dtype=float)
-    node, beyond = _nearest_node(jnp.minimum(bins, window.nyquist), window)
-    side = np.array([1, -1])[:, None]
-    ratio = jnp.exp(2 * SHARPNESS * side * beyond)[..., None]
-    weights = np.exp(-SHARPNESS * np.arange(TAPS + 1) ** 2) * np.r_[0.5, np.ones(TAPS)]
-
-    def inward(total: Array, tap: tuple[Array, Array]) -> tuple[Array, None]:
-        values = jnp.take(entries, node + TAPS + side * tap[0], axis=0, mode="clip")
-        return total * ratio + tap[1] * values, None
-
-    zeros = jnp.zeros((2, bins.size, entries.shape[1]))
-    total = jax.lax.scan(inward, zeros, (np.arange(TAPS + 1), weights), reverse=True)[0]
-    return jnp.where(bins <= window.nyquist, jnp.exp(-SHARPNESS * beyond**2) * sum(total).T, 0)
+    block = jnp.floor((bins * length + count / 2) / (BLOCK * count))
+    index = block * _MOST_BINS + bins - jnp.ceil((BLOCK * block - 0.5) * count / length)
+    values = jnp.take(values.reshape(2, -1), index.astype(int), axis=1, mode="clip")
+    return jnp.where(bins <= window.nyquist, values, 0)

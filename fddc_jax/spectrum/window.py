@@ -7,6 +7,7 @@ import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from fddc_jax.spectrum import hann
@@ -15,6 +16,7 @@ from fddc_jax.spectrum import hann
 # side. With 1.6 nodes or more to a bin, these keep aliasing and truncation under rounding.
 SHARPNESS = 0.138
 TAPS = 16
+BLOCK = 2 * TAPS  # the table is a whole number of these
 
 
 def padded_size(samples: int) -> int:
@@ -41,7 +43,8 @@ class Window(NamedTuple):
         taper = np.exp((np.pi * (np.arange(samples) - samples / 2) / length) ** 2 / SHARPNESS)
         tapered[:samples] = 2 * math.sqrt(SHARPNESS / math.pi) * taper * weights[:samples]
         # Whole quarter turns are taken out exactly, to keep every digit.
-        quarters, rest = np.divmod(2 * samples * np.arange(-TAPS, length // 2 + TAPS + 1), length)
+        nodes = np.arange((length // (2 * BLOCK) + 2) * BLOCK) - TAPS
+        quarters, rest = np.divmod(2 * samples * nodes, length)
         centring = np.array([1, 1j, -1, -1j])[quarters & 3] * np.exp(0.5j * np.pi / length * rest)
         series = hann.signed_series(samples)
         return Window(np.float64(samples), weights, tapered, centring, series)
@@ -58,6 +61,11 @@ class Window(NamedTuple):
     def bins(self) -> np.ndarray:
         """The bins of every array over frequency. At least one lies past Nyquist."""
         return np.arange(self.weights.size // 2 + 2)
+
+    @property
+    def inside(self) -> Any:
+        """Which places hold a sample."""
+        return jax.lax.iota(float, self.weights.size) < self.count
 
     def pad(self, signal: Any) -> Any:
         """The signal with zeros after its last axis, in its own kind of array."""

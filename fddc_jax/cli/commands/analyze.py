@@ -12,7 +12,7 @@ from fddc_jax.errors import DesignWarning, InputError
 
 if TYPE_CHECKING:
     from fddc_jax.io.tables.reader import Signal
-    from fddc_jax.io.trajectories.arcs import FileTrajectory
+    from fddc_jax.io.trajectories.trajectory import FileTrajectory
     from fddc_jax.spectrum.peaks import Peaks
 
 _FORMAT = 1

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,7 @@ import numpy as np
 from jax import Array
 
 from fddc_jax.spectrum.elimination import invert
-from fddc_jax.spectrum.response import response
-from fddc_jax.spectrum.sums import Sums
+from fddc_jax.spectrum.response import combine, leakages
 from fddc_jax.spectrum.table import EPSILON, Table
 from fddc_jax.spectrum.window import Window
 
@@ -85,41 +84,57 @@ class Refiner(ABC):
 
 class Linearized(NamedTuple):
     values: Array  # of all the conditions
-    inverse: Array  # of their Jacobian to the unknowns
+    inverse: Array  # of their Jacobian to the unknowns; zero for empty slots
     to_readings: Array  # each peak's partials to the signal's transform at its own probes
 
 
-def linearize(refiner: Refiner, signal: Table | Sums, unknowns: Array, rules: Rules) -> Linearized:
-    def rows(slot: Array, probes: Array, readings: Array, subtract: Array, rule: Rules) -> Any:
-        def conditions(unknowns: Array, read: Array) -> Array:
-            at = refiner.probes(unknowns[slot, 0], rule)
-            read += readings[:, 1:] * (at - probes)[:, None, None]  # as the probes move
-            residual, shape = _without(signal.window, read, at, unknowns, subtract, slot)
-            return refiner.conditions(unknowns[slot], rule, residual, shape)
+def linearize(
+    refiner: Refiner, window: Window, readings: Array, unknowns: Array, rules: Rules
+) -> Linearized:
+    """`readings` are the signal's at every peak's probes, with two derivatives.
 
-        values, pull_back = jax.vjp(conditions, unknowns, readings[:, :2])
-        return values, *jax.vmap(pull_back)(np.eye(len(values)))
+    Peaks meet only in the residual, so the chain rule is applied by hand: differentiating all the
+    conditions by all the unknowns would cost the cube of their number.
+    """
+    # Axes: peak j, its condition c and probe p, the order o of a derivative, peak k, and row r.
+    frequency, own = unknowns[:, 0], np.eye(len(unknowns))
+    probes, moves = jax.jvp(lambda f: refiner.probes(f, rules), [frequency], [np.ones(len(own))])
+    direct, mirror, of_mean, into_mean = leakages(window, probes[..., None], frequency, 3)
+    shapes = combine(direct, mirror, of_mean, into_mean)
+    drifts = combine(-direct[..., 1:, :], mirror[..., 1:, :], of_mean[..., :2, :], into_mean[:, 1:])
+    subtracted = rules.subtracted[..., None].astype(float)
+    taken = subtracted * unknowns[:, 1:]
+    residual = readings - jnp.sum(shapes * taken[:, None, :, None], axis=2)
+    shape = jnp.sum(shapes * own[:, None, :, None, None], axis=2)
 
-    def no_rows(slot: Array, probes: Array, readings: Array, *_: Any) -> Any:
-        shapes = (), unknowns.shape, readings[:, :2].shape
-        return tuple(jnp.zeros((unknowns.shape[1], *shape)) for shape in shapes)
+    def partials(peak: Array, rule: Rules, *local: Array) -> tuple[Array, ...]:
+        values, pull_back = jax.vjp(lambda u, *at: refiner.conditions(u, rule, *at), peak, *local)
+        return values, *jax.vmap(pull_back)(np.eye(len(peak)))
 
-    # A loop, not a vmap: empty slots then cost nothing.
-    probes = refiner.probes(unknowns[:, 0], rules)
-    values, to_unknowns, to_readings = jax.lax.map(
-        lambda peak: jax.lax.cond(peak[-1].found, rows, no_rows, *peak),
-        (jnp.arange(len(unknowns)), probes, signal.read(probes, 3), rules.subtracted, rules),
+    peaks = jnp.where(rules.found[:, None], unknowns, 1)  # a stand-in keeps empty slots finite
+    values, to_peak, to_residual, to_shape = jax.vmap(partials)(
+        peaks, rules, residual[:, :, :2], shape[:, :, :2]
     )
-    jacobian = to_unknowns.reshape(unknowns.size, -1) + jnp.diag(jnp.repeat(~rules.found, 3))
-    return Linearized(values.ravel(), invert(jacobian, jnp.sum(rules.found)), to_readings)
+    along = to_residual * residual[:, None, :, 1:] + to_shape * shape[:, None, :, 1:]
+    to_peak += (
+        np.eye(1, peaks.shape[1])
+        * jnp.sum(along * moves[:, None, :, None, None], (2, 3, 4))[..., None]
+    )
+    to_frequency = _contract(to_shape, drifts) * own[:, None, :, None]
+    to_frequency -= _contract(to_residual, drifts) * taken[:, None]
+    to_phasor = -_contract(to_residual, shapes[..., :2, :]) * subtracted[:, None]
+    jacobian = jnp.concatenate([jnp.sum(to_frequency, -1, keepdims=True), to_phasor], axis=-1)
+    jacobian += to_peak[:, :, None] * own[:, None, :, None]
+
+    found = jnp.repeat(rules.found, peaks.shape[1])
+    jacobian = jnp.where(found[:, None], jacobian.reshape(found.size, -1), jnp.eye(found.size))
+    inverse = invert(jacobian, jnp.sum(rules.found))
+    return Linearized(values.ravel(), inverse * found, to_residual)
 
 
-def _without(
-    window: Window, read: Array, at: Array, unknowns: Array, subtract: Array, slot: Array
-) -> tuple[Array, Array]:
-    shapes = response(window, at[:, None], unknowns[:, 0], 2)
-    others = jnp.sum(shapes * (unknowns[:, 1:] * subtract[:, None])[:, None], axis=1)
-    return read - others, shapes[:, slot]
+def _contract(partials: Array, shapes: Array) -> Array:
+    """From the axes jcpor and jpkor to jckr."""
+    return jnp.sum(partials[:, :, :, None] * shapes[:, None], axis=(2, 4))
 
 
 def amplitude_of(unknowns: Array) -> Array:

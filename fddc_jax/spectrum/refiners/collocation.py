@@ -55,7 +55,8 @@ class Collocation(Naff):
 
         def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
             unknowns, _, steps_left = state
-            values, inverse, _ = linearize(self, table, unknowns, rules)
+            readings = table.read(self.probes(unknowns[:, 0], rules), 3)
+            values, inverse, _ = linearize(self, table.window, readings, unknowns, rules)
             step = -jnp.sum(inverse * values, axis=1).reshape(unknowns.shape)
             amplitude = amplitude_of(unknowns)
             change = jnp.abs(step[:, 0]) * amplitude + amplitude_of(step)

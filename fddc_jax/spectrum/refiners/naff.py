@@ -106,7 +106,7 @@ def _residual_and_shape(
     parts = leakages(table.window, at, jnp.where(own, at, unknowns[:, 0]), 3)
     value = table.read(at, 3) - jnp.sum(combine(*parts) * unknowns[:, None, 1:], axis=0)
     # As the peak moves, its mirror image recedes twice as fast, and the mean enters squared.
-    mirror, mean = parts[1][slot], parts[2][slot]
+    mirror, mean = parts[1][slot], parts[2]
     squared = (
         np.array([[1.0], [2], [2]]) * mean[0] * mean + np.array([[0.0], [0], [2]]) * mean[1] ** 2
     )
