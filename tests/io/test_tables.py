@@ -194,6 +194,9 @@ def test_an_open_choice_of_column_is_announced():
     (note,) = read(table).notes
     assert "column x is taken" in note and "candidates are y" in note and "of range" in note
     assert not read(table, column="x").notes
+    assert "cells of z" in read("t,z,mass\n" + rows("{t},,850\n")).notes[0]
+    assert "candidates are t_eff" in read("t,t_eff,p\n" + rows("{t},{x},7\n")).notes[0]
+    assert "keep step with the time" in read("t,elapsed\n" + rows("{t},{k}\n")).notes[0]
 
 
 def test_units_in_cells_are_kept_and_never_mixed():

@@ -1,6 +1,7 @@
 """Which column is the time and which the signal, when the user does not say."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -63,17 +64,20 @@ def default_signal(survey: Survey, time: int) -> tuple[int, list[str]]:
             "or write its cells like -1.25e-3."
         )
     candidates = [k for k in numeric if not names.tells_time(survey.label(k))] or numeric
-    index = next((k for k in candidates if _may_be_signal(survey, k, time)), candidates[0])
-    doubts = []
-    if rivals := [k for k in candidates if k != index]:
+    likely = functools.partial(_may_be_signal, survey, time)
+    index, doubts = next(filter(likely, candidates), candidates[0]), []
+    passed = others[: others.index(index)]
+    if not likely(index):
+        doubts.append("its values only keep step with the time, or stay the same")
+    if rivals := sorted({*candidates, *filter(likely, set(passed) & set(numeric))} - {index}):
         doubts.append(f"the other candidates are {_listed(survey, rivals)}")
-    if unread := [k for k in others[: others.index(index)] if survey.kinds[k] == DIGITS]:
+    if unread := [k for k in passed if survey.kinds[k] == DIGITS]:
         doubts.append(f"the cells of {_listed(survey, unread)} are not plain numbers")
     note = f"column {survey.label(index)} is taken as the signal; {', and '.join(doubts)}"
     return index, [f"{note}. Choose with --column."] if doubts else []
 
 
-def _may_be_signal(survey: Survey, index: int, time: int) -> bool:
+def _may_be_signal(survey: Survey, time: int, index: int) -> bool:
     readings = survey.readings(index)
     if readings is None:
         return True  # reading it in earnest names the broken row

@@ -15,7 +15,7 @@ _MOSTLY_EVEN = 0.25  # the share of odd steps in such a table; weekends make a f
 _HOLE = 10.0  # times the longest step nearby: more than an integrator lets its step grow
 # A step this many times the usual one nearby is a gap if it leaves this much of the signal unknown.
 _LONG, _UNKNOWN = 4.0, 0.05
-_GAP_REMEDY = "Fill in the missing rows, or cut the table."
+_USUAL_AMONG = 33  # steps
 
 
 class Grid(NamedTuple):
@@ -32,7 +32,8 @@ def on_even_grid(
     """`quantum` is the last printed place of the times."""
     if np.abs(times).max() > _LARGEST:
         raise time.error(int(np.argmax(np.abs(times))), "is too large for a time. Correct it.")
-    quanta, rows, notes = np.broadcast_to(quantum, times.shape), np.arange(len(times)), []
+    quanta, rows = np.broadcast_to(quantum, times.shape), np.arange(len(times))
+    notes: list[str] = []
     if (step := fit_step(times, quanta)) is None:
         rows = _without_copies(time, times, signals, notes)
         _require_order(time, times, rows)
@@ -143,13 +144,17 @@ def _resampled(
 def _refuse_unknown_stretch(
     time: Column, rows: np.ndarray, times: np.ndarray, result: Resampled, extent: float
 ) -> None:
+    from scipy.ndimage import percentile_filter
+
     steps = np.diff(times)
+    ratios = steps / percentile_filter(steps, 75, _USUAL_AMONG)
     doubtful = result.grid[result.errors > _UNKNOWN * extent + 1e-9 * np.abs(result.values)]
-    for index in np.unique(np.clip(np.searchsorted(times, doubtful) - 1, 0, len(steps) - 1)):
-        nearby = np.r_[steps[max(index - 16, 0) : index], steps[index + 1 : index + 17]]
-        if (ratio := steps[index] / np.quantile(nearby, 0.75)) > _LONG:
-            raise _gap(time, max(rows[index : index + 2]), ratio)
+    indices = np.searchsorted(times[1:-1], doubtful)
+    if (gaps := indices[ratios[indices] > _LONG]).size:
+        raise _gap(time, max(rows[gaps[0] : gaps[0] + 2]), ratios[gaps[0]])
 
 
 def _gap(time: Column, index: int, steps: float) -> InputError:
-    return time.error(index, f"follows a gap of {steps:.6g} steps. {_GAP_REMEDY}")
+    return time.error(
+        index, f"follows a gap of {steps:.6g} steps. Fill in the missing rows, or cut the table."
+    )

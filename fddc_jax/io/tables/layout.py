@@ -88,12 +88,7 @@ def find_layout(text: str, decimal: str | None = None) -> Layout:
     )
     notes = [f"row {row} was left out: {lines[row - 1][:60]!r}" for row in footer[:3]]
     headers = _headers(above, separator, kinds)
-    kinds = tuple(
-        DIGITS if kind == TEXT and _NUMERAL.search(cell) else kind
-        for kind, cell in zip(
-            kinds, _cells(lines[data[0] - 1], separator) + [""] * len(kinds), strict=False
-        )
-    )
+    kinds = _with_digits(kinds, _cells(lines[data[0] - 1], separator), headers)
     return Layout(separator, headers, kinds, [lines[row - 1] for row in data], data, notes)
 
 
@@ -125,6 +120,17 @@ def _kind(cell: str) -> str:
     if numerals.is_number(cell):
         return NUMBER
     return DATE if dates.is_date(cell) else QUANTITY if numerals.is_quantity(cell) else TEXT
+
+
+def _with_digits(
+    kinds: tuple[str, ...], cells: list[str], headers: names.Headers
+) -> tuple[str, ...]:
+    """Marks the text that a user may take for numbers: it has digits, or a name and no content."""
+    named = {k for header in headers[:1] for k, name in enumerate(header) if name}
+    marked = {
+        k for k, cell in enumerate(cells) if _NUMERAL.search(cell) or (k in named and not cell)
+    }
+    return tuple(DIGITS if kind == TEXT and k in marked else kind for k, kind in enumerate(kinds))
 
 
 def _values(kinds: Sequence[str]) -> int:
@@ -186,7 +192,8 @@ def _headers(
     """The lines above the data that have a cell for each column, the likeliest names first."""
     plain = [entry for entry in above if not _COMMENT.match(entry[1])]
     commented = [entry for entry in above if _COMMENT.match(entry[1])]
-    headers, width = [], len(kinds)
+    headers: list[list[str]] = []
+    width = len(kinds)
     for row, line in [*plain[:-4:-1], *commented[:-4:-1]]:
         comment = _COMMENT.match(line)
         cells = _header_cells(line[comment.end() :] if comment else line, separator, width)

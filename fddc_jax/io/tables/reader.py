@@ -112,10 +112,8 @@ def _choose(
         time = choice.default_time(survey)
     else:
         time = names.find(headers, width, choices.time, "--time")
-    indices, doubts = [names.find(headers, width, name, "--column") for name in columns], []
-    if not indices:
-        index, doubts = choice.default_signal(survey, time) if width > 1 else (0, [])
-        indices = [index]
+    index, doubts = choice.default_signal(survey, time) if width > 1 and not columns else (0, [])
+    indices = [names.find(headers, width, name, "--column") for name in columns] or [index]
     if choices.step is not None:
         return None, indices, doubts
     if time in indices:

@@ -95,7 +95,7 @@ class FileTrajectory:
             top, moon_top = self._first_known(ours, ets), self._first_known(moons[1:] or moons, ets)
             link = centre_states(top, ets, self.kernel) - centre_states(moon_top, ets, self.kernel)
         if moon_top != MOON:
-            self._compare_moons(moon_chain[0])
+            self._compare_moons(self.bodies[MOON][-1])
         up = sum(arc.bridged_states(ets) for arc in chain[: ours.index(top)])
         down = sum(arc.bridged_states(ets) for arc in moon_chain[: moons.index(moon_top)])
         return link + up - down

@@ -57,7 +57,7 @@ def conventions_for(format: str, tool: str | None = None, **given: Any) -> Conve
     if format not in FORMATS:
         raise InputError(f"The format {format!r} is unknown. Choose from {', '.join(FORMATS)}.")
     narrowed = (_STK if format == "stk" else {}) | _accepted_by(tool, format)
-    chosen = {option: values[0] for option, values in narrowed.items()}
+    chosen: dict[str, Any] = {option: values[0] for option, values in narrowed.items()}
     for option, value in given.items():
         if value is None:
             continue
