@@ -26,7 +26,7 @@ def test_with_accelerations_or_without_velocities(read):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_however_it_was_saved(read, encoding):
-    covariance = "CovarianceTimePos\n0 1 0 1 0 0 1\nEND Ephemeris"
+    covariance = "NumberOfCovariancePoints 1\nCovarianceTimePos\n0 1 0 1 0 0 1\nEND Ephemeris"
     text = stk(orbit(ETS)).replace("END Ephemeris", covariance).replace("a test", "André")
     assert_on_orbit(read(gzip.compress(text.replace("\n", "\r\n").encode(encoding))))
 

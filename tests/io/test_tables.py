@@ -159,6 +159,7 @@ CLOCKS = {
     "Sat.A1ModJulian": (31041.5 + TIMES, 0.25, "day"),
     "Sat.ElapsedDays": (TIMES, 0.25, "day"),
     "Sat.ElapsedSecs": (86400 * TIMES, 21600, "s"),
+    "Time (EpSec)": (86400 * TIMES, 21600, "s"),
     "JDTDB": (2461041.5 + TIMES, 0.25, "day"),
     "elapsed_hours": (24 * TIMES, 6, "hours"),
 }
@@ -194,6 +195,7 @@ def test_an_open_choice_of_column_is_announced():
     (note,) = read(table).notes
     assert "column x is taken" in note and "candidates are y" in note and "of range" in note
     assert not read(table, column="x").notes
+    assert "candidates are x" in read("x,y\n" + rows("{x},7.5\n"), step=1).notes[0]
     assert "cells of z" in read("t,z,mass\n" + rows("{t},,850\n")).notes[0]
     assert "candidates are t_eff" in read("t,t_eff,p\n" + rows("{t},{x},7\n")).notes[0]
     assert "keep step with the time" in read("t,elapsed\n" + rows("{t},{k}\n")).notes[0]

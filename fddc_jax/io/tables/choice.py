@@ -69,8 +69,11 @@ def default_signal(survey: Survey, time: int) -> tuple[int, list[str]]:
     passed = others[: others.index(index)]
     if not likely(index):
         doubts.append("its values only keep step with the time, or stay the same")
-    if rivals := sorted({*candidates, *filter(likely, set(passed) & set(numeric))} - {index}):
-        doubts.append(f"the other candidates are {_listed(survey, rivals)}")
+    rivals = {*candidates, *filter(likely, set(passed) & set(numeric))} - {index}
+    if survey.kinds[time] == NUMBER and not _runs_one_way(survey.readings(time)):
+        rivals.add(time)  # a table that is read with --step may have no times
+    if rivals:
+        doubts.append(f"the other candidates are {_listed(survey, sorted(rivals))}")
     if unread := [k for k in passed if survey.kinds[k] == DIGITS]:
         doubts.append(f"the cells of {_listed(survey, unread)} are not plain numbers")
     note = f"column {survey.label(index)} is taken as the signal; {', and '.join(doubts)}"

@@ -14,7 +14,7 @@ _SCALE = "(a1|tai|tt|tdb|tdt|utc|ut1?|gps)"
 # Names that give their unit too. They follow the last dot: GMAT writes Sat.A1ModJulian.
 _CLOCKS = {
     "day": re.compile(
-        rf"{_SCALE}?_?(modjulian|m?jd|(modified_)?julian(_?da(te|y))?)_?{_SCALE}?|elapseddays|epday"
+        rf"{_SCALE}?_?(modjulian|m?jd(ate)?|(modified_)?julian(_?da(te|y))?)_?{_SCALE}?|elapseddays|epday"
     ),
     "s": re.compile(r"elapsedsecs|epsec"),
 }
@@ -59,8 +59,9 @@ def time_unit(headers: Headers, index: int) -> str | None:
         words = re.findall(r"[^\W_]+", _fold(header[index]))
         if words and _TIME_UNIT.fullmatch(words[-1]):
             return "nondimensional" if words[-1] == "nd" else words[-1]
-    name = _last(label(headers, index))
-    return next((unit for unit, clock in _CLOCKS.items() if clock.fullmatch(name)), None)
+    name = label(headers, index)
+    parts = [_last(name), *_BRACKETED.findall(_fold(name[:200]))]  # STK writes "Time (EpSec)"
+    return next((unit for unit, clock in _CLOCKS.items() if any(map(clock.fullmatch, parts))), None)
 
 
 def default_time(headers: Headers, width: int) -> int:

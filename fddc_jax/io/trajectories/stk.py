@@ -127,8 +127,8 @@ def _after_keyword(file: _Sections, section: str, row: int, word: str, value: st
     if key.startswith("ephemeris") and not value:
         file.keywords["format"] = (row, word)
         return "states"
-    if key.startswith(("covariancetime", "stateerrortransition")) and not value:
-        return "skipped"
+    if key.startswith(("covariance", "numberofcovariance", "stateerrortransition")):
+        return "header"  # where rows of numbers are skipped
     if section == "states":
         raise InputError(f"row {row} starts with {word[:40]!r}, which is no time. Correct it.")
     file.keywords[key] = (row, value)
