@@ -1,0 +1,64 @@
+"""What a survey has to tell the designer. Its arrays are NumPy's here."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fddc_jax.lines.agreement import AMPLITUDE_SHARE
+from fddc_jax.lines.combinations import Basis, named, spell
+from fddc_jax.lines.survey import Survey
+
+_SEPARATE = 0.5  # bins
+_LARGE_MISFIT = 0.1  # of the mode's size
+_ON_THE_LINE = 0.05  # bins
+
+
+def unresolved(
+    seen: Survey, names: Sequence[str], forcing: Mapping[str, float], sizes: Any, year: float
+) -> dict[str, str]:
+    """By mode: the largest line that the span cannot tell from it, and the span that could.
+
+    `sizes` are the modes' amplitudes, or for a removed one the amplitude that it had before.
+    """
+    remarks = {}
+    for row, name in enumerate(names):
+        slot = np.argmax(seen.amplitudes[row] * ~seen.resolved[row])
+        frequency, line = seen.frequency[row], seen.lines.frequency[row, slot]
+        if seen.counted[row] > AMPLITUDE_SHARE * sizes[row]:
+            label = named([*names, *sorted(forcing)], seen.lines.multiples[row, slot])
+            years = _SEPARATE * math.tau / abs(line - frequency) / year
+            remarks[name] = (
+                f"The span cannot tell mode {name} at {frequency:.6g} from the line at {line:.6g} "
+                f"({spell(label) if label else 'no label'}, amplitude about "
+                f"{seen.counted[row]:.0e}), so its values are those of the two together. "
+                f"A span of {math.ceil(years)} years would separate them."
+            )
+        elif seen.misfit[row] > _LARGE_MISFIT * sizes[row]:
+            remarks[name] = (
+                f"Beside mode {name} at {frequency:.6g}, {seen.misfit[row]:.0e} of the spectrum "
+                "fits no line, and its amplitude is as uncertain. The orbit may not be "
+                "quasi-periodic; if it is, a longer span would help."
+            )
+    return remarks
+
+
+def forced(
+    seen: Survey, names: Sequence[str], forcing: Mapping[str, float], bin_width: float
+) -> dict[str, str]:
+    """By mode: why no target can be met, if what was picked is a forced line."""
+    main = {
+        n: f for n, f, ok in zip(names, seen.frequency, seen.fitted & seen.free, strict=True) if ok
+    }
+    remarks = {}
+    for name, frequency, free in zip(names, seen.frequency, seen.free, strict=True):
+        if free:
+            continue
+        label = Basis(main, np.ones(len(main)), forcing).label(frequency, _ON_THE_LINE * bin_width)
+        if label and set(label) & set(forcing):
+            remarks[name] = (
+                f"Mode {name} at {frequency:.6g} is the forced line {spell(label)}, whose size and "
+                "phase no state can set. `fddc modes` lists the free modes."
+            )
+    return remarks
