@@ -11,10 +11,14 @@ from jax.typing import ArrayLike
 
 from fddc_jax.checks import is_traced
 from fddc_jax.errors import InputError
-from fddc_jax.propagation.backend import require_float64
-from fddc_jax.spectrum.extraction import METHODS, fit
+from fddc_jax.runtime.backend import require_float64
+from fddc_jax.runtime.compiled import COLD, compiled
+from fddc_jax.spectrum.fitting import components, locate
 from fddc_jax.spectrum.peaks import Extraction, Peaks
+from fddc_jax.spectrum.refiners import REFINERS
+from fddc_jax.spectrum.table import Table
 from fddc_jax.spectrum.uncertainty import assess
+from fddc_jax.spectrum.window import Window
 
 FEWEST_SAMPLES = 8
 MOST_PEAKS = 500
@@ -22,6 +26,10 @@ MOST_PEAKS = 500
 # Fitted but not reported. A peak between bins looks up to a tenth smaller than it is, so the last
 # places are only known once the next few are refined. They also show what disturbs the others.
 _SPARE_PEAKS = 3
+
+# Up to these, optimising the code would take longer than it saves in one call.
+_BRIEF_SAMPLES = 2**22
+_BRIEF_PEAKS = {"naff": 200, "collocation": 40}
 
 
 def analyze(signal: ArrayLike, step: ArrayLike, peaks: int = 5, method: str = "naff") -> Peaks:
@@ -31,15 +39,28 @@ def analyze(signal: ArrayLike, step: ArrayLike, peaks: int = 5, method: str = "n
     Works under jit, vmap and differentiation of any order, with `peaks` and `method` static. A
     traced signal or step that is not valid gives NaN, with both flags set on every peak.
     """
+    return _optimised(*_arguments(signal, step, peaks, method))
+
+
+def analyze_once(signal: ArrayLike, step: ArrayLike, peaks: int, method: str) -> Peaks:
+    """`analyze` for a process that makes one call: unless that is long, compiling is the wait."""
+    arguments = _arguments(signal, step, peaks, method)
+    brief = np.size(signal) <= _BRIEF_SAMPLES and peaks <= _BRIEF_PEAKS[method]
+    return (_unoptimised if brief else _optimised)(*arguments)
+
+
+def _arguments(signal: Any, step: Any, peaks: Any, method: Any) -> tuple[Any, ...]:
     require_float64()
-    if not isinstance(method, str) or method not in METHODS:
+    if not isinstance(method, str) or method not in REFINERS:
         raise InputError(f'method is {method!r}. Use "naff" or "collocation".')
     if is_traced(peaks):
         raise InputError("peaks is traced. It sets the result's shape, so make it static.")
     whole = isinstance(peaks, numbers.Integral) and not isinstance(peaks, bool)
     if not whole or not 1 <= peaks <= MOST_PEAKS:
         raise InputError(f"peaks is {peaks!r}. Give a whole number from 1 to {MOST_PEAKS}.")
-    return _analyze(as_signal(signal), as_step(step), int(peaks), method)
+    signal = as_signal(signal)
+    window = Window.of(signal.size)
+    return window.pad(signal), window, as_step(step), int(peaks), method
 
 
 def _as_real(value: Any, name: str) -> Any:
@@ -84,18 +105,18 @@ def _binary_scale(signal: Array) -> Array:
     return (largest.view(jnp.int64) >> 52 << 52).view(float)
 
 
-@jax.jit(static_argnums=(2, 3))
-def _analyze(signal: Array, step: Array, peaks: int, method: str) -> Peaks:
+def _analyze(signal: Array, window: Window, step: Array, peaks: int, method: str) -> Peaks:
     scale = _binary_scale(signal)
-    fitted = fit(signal / scale, peaks + _SPARE_PEAKS, method)
-    verdict = assess(jax.lax.stop_gradient(fitted), method)
-    frequency, phasor, mean, found = fitted.components
+    table, refiner = Table.of(signal / scale, window), REFINERS[method]
+    located = locate(table, peaks + _SPARE_PEAKS, refiner)
+    fitted = frequency, phasor, mean, found = components(signal / scale, window, located, refiner)
+    verdict = assess(table, located, jax.lax.stop_gradient(mean), refiner)
 
     # The stand-in keeps the derivatives of an empty slot at zero.
     real, imaginary = jnp.where(found[:, None], phasor, np.array([1.0, 0.0])).T
     amplitude = found * jnp.sqrt(real**2 + imaginary**2)
     order = jnp.argsort(-jax.lax.stop_gradient(amplitude))[:peaks]
-    per_bin = 2 * jnp.pi / (signal.size * step)
+    per_bin = 2 * jnp.pi / (window.count * step)
     valid = jnp.isfinite(mean) & (step > 0) & (step < jnp.inf)
 
     def reported(values: Array) -> Array:
@@ -113,8 +134,12 @@ def _analyze(signal: Array, step: Array, peaks: int, method: str) -> Peaks:
         noise=verdict.noise[order] | ~valid,
         method=method,
         _extraction=Extraction(
-            fitted.components._replace(phasor=phasor * scale, mean=mean * scale),
-            fitted.rules,
+            fitted._replace(phasor=phasor * scale, mean=mean * scale),
+            located.rules,
             order,
         ),
     )
+
+
+_optimised = compiled(_analyze)
+_unoptimised = compiled(_analyze, compiler_options=COLD)

@@ -11,10 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from fddc_jax.spectrum.conditions import linearize, subtracted
-from fddc_jax.spectrum.extraction import Fit
 from fddc_jax.spectrum.hann import MAIN_LOBE
-from fddc_jax.spectrum.search import EPSILON, rounding_level
+from fddc_jax.spectrum.refiners.base import (
+    Located,
+    Refiner,
+    amplitude_of,
+    linearize,
+    rounding_level,
+)
+from fddc_jax.spectrum.table import EPSILON, Table
+from fddc_jax.spectrum.window import Window
 
 _NEIGHBOURHOOD = 128  # bins each side, in which noise and unextracted peaks are looked for
 _CLOSE_BY = 16  # a second, narrow neighbourhood follows coloured noise
@@ -44,17 +50,18 @@ class _Sources(NamedTuple):
     itself: Array
 
 
-def assess(fit: Fit, method: str) -> Verdict:
-    samples, rules = fit.table.size - 1, fit.rules
-    frequency, amplitude = fit.unknowns[:, 0], jnp.hypot(fit.unknowns[:, 1], fit.unknowns[:, 2])
-    bins, leftover = _neighbourhoods(fit)
-    sigma = _noise_level(fit, amplitude, bins, leftover)
+def assess(table: Table, fit: Located, mean: Array, refiner: Refiner) -> Verdict:
+    window, samples, rules = table.window, table.window.count, fit.rules
+    frequency, amplitude = fit.unknowns[:, 0], amplitude_of(fit.unknowns)
+    bins, leftover = _neighbourhoods(fit, window, _NEIGHBOURHOOD)
+    close_by = _noise_level(fit, window, *_neighbourhoods(fit, window, _CLOSE_BY))
+    sigma = jnp.maximum(_noise_level(fit, window, bins, leftover), close_by)
     sources = _sources(fit, amplitude, bins, leftover, sigma)
     in_lobe = (jnp.abs(sources.places - frequency[:, None]) < MAIN_LOBE) & ~sources.itself
-    gains = _gains(fit, method, amplitude)
+    gains = _gains(table, fit, refiner, amplitude)
 
     rounding = 2 * EPSILON * (frequency * amplitude + 4 * jnp.max(amplitude))
-    leaks = gains @ (_leakage_from_afar(fit, sources, in_lobe) + rounding)
+    leaks = gains @ (_leakage_from_afar(fit, samples, sources, in_lobe) + rounding)
     # The error that leakage causes leaves remnants beside a peak. They are not neighbours.
     remnant = leaks[0] * amplitude + leaks[1]
     neighbours = in_lobe * jnp.maximum(sources.sizes - remnant[:, None], 0)
@@ -65,17 +72,21 @@ def assess(fit: Fit, method: str) -> Verdict:
     shown = jnp.max(neighbours * ~sources.together, axis=1) / amplitude
     blend = jnp.where(rules.pinned, 1, 3 * jnp.sqrt(shown) * (shown > _NEGLIGIBLE))
     errors = jnp.fmax(errors, jnp.stack([blend, (blend + shown) * amplitude, blend * jnp.pi]))
-    errors = rules.found * jnp.fmin(errors, np.array([[samples / 2], [np.inf], [np.pi]]))
+    errors = rules.found * jnp.fmin(errors, jnp.array([[samples / 2], [np.inf], [np.pi]]))
 
     crowded = jnp.max(neighbours, axis=1) > _NEGLIGIBLE * amplitude
     at_edge = jnp.minimum(frequency, samples / 2 - frequency) < 1
     unresolved = rules.found & (crowded | at_edge | rules.pinned)
     spread = sigma * jnp.maximum(jnp.diag(gains[1]), 1)
-    noise = amplitude <= _tallest_false_peak(fit, spread, remnant)
+    noise = amplitude <= jnp.fmax(
+        _tallest_false_peak(fit, samples, spread, remnant), rounding_level(fit.unknowns, mean)
+    )
     return Verdict(errors[0], errors[1], errors[2], unresolved, noise)
 
 
-def _sources(fit: Fit, amplitude: Array, bins: Array, leftover: Array, sigma: Array) -> _Sources:
+def _sources(
+    fit: Located, amplitude: Array, bins: Array, leftover: Array, sigma: Array
+) -> _Sources:
     def joined(of_peaks: Array, of_bins: Array | bool) -> Array:
         square = jnp.broadcast_to(of_peaks, (len(bins), len(bins)))
         return jnp.hstack([square, jnp.broadcast_to(of_bins, bins.shape)])
@@ -83,15 +94,15 @@ def _sources(fit: Fit, amplitude: Array, bins: Array, leftover: Array, sigma: Ar
     return _Sources(
         places=joined(fit.unknowns[:, 0], bins),
         sizes=jnp.maximum(joined(amplitude, leftover) - 4 * sigma[:, None], 0),
-        remaining=joined(~subtracted(fit.rules), True),
+        remaining=joined(~fit.rules.subtracted, True),
         together=joined(fit.rules.collocated & fit.rules.collocated[:, None], False),
         itself=joined(jnp.eye(len(bins), dtype=bool), False),
     )
 
 
-def _leakage_from_afar(fit: Fit, sources: _Sources, in_lobe: Array) -> Array:
+def _leakage_from_afar(fit: Located, samples: Array, sources: _Sources, in_lobe: Array) -> Array:
     """A bound on what reaches each peak from outside its main lobe, mirror images included."""
-    samples, rules = fit.table.size - 1, fit.rules
+    rules = fit.rules
     probes = jnp.where(rules.collocated[:, None], rules.bins, fit.unknowns[:, :1]).T[..., None]
     direct = jnp.maximum(*_envelope(probes - sources.places, samples))
     mirrored = jnp.maximum(*_envelope(probes + sources.places, samples))
@@ -101,44 +112,39 @@ def _leakage_from_afar(fit: Fit, sources: _Sources, in_lobe: Array) -> Array:
     return jnp.sum(sources.sizes * sources.remaining * reach, axis=1) + beyond
 
 
-def _neighbourhoods(fit: Fit) -> tuple[Array, Array]:
+def _neighbourhoods(fit: Located, window: Window, radius: int) -> tuple[Array, Array]:
     """The bins around each peak, and the amplitudes that the fit leaves there."""
-    count = fit.leftover.shape[1]
-    bins = _run_around(fit.unknowns[:, 0], _NEIGHBOURHOOD, count)
-    return bins, jnp.hypot(*fit.leftover[:, bins])
+    width = min(2 * radius, fit.leftover.shape[1])
+    first = jnp.minimum(fit.unknowns[:, :1] - radius, window.nyquist + 1 - width)
+    bins = jnp.maximum(first, 0).astype(int) + np.arange(width)
+    return bins, jnp.sqrt(jnp.sum(jnp.take(fit.leftover, bins, axis=1, mode="clip") ** 2, axis=0))
 
 
-def _run_around(centre: Array, radius: int, count: int) -> Array:
-    width = min(2 * radius, count)
-    return jnp.clip(centre.astype(int) - radius, 0, count - width)[:, None] + np.arange(width)
-
-
-def _noise_level(fit: Fit, amplitude: Array, bins: Array, leftover: Array) -> Array:
+def _noise_level(fit: Located, window: Window, bins: Array, leftover: Array) -> Array:
     """The standard deviation of each part of the transform, from the median amplitude nearby."""
-    frequency = fit.unknowns[:, 0]
+    frequency, amplitude = fit.unknowns[:, 0], amplitude_of(fit.unknowns)
+    width = jnp.minimum(bins.shape[1], window.nyquist.astype(int) + 1)
+    # As integers, sizes keep their order and sort faster.
+    ordered = jnp.sort(jnp.where(bins <= window.nyquist, leftover, np.inf).view(int), stable=False)
+    middle = jnp.take(ordered, (width - np.arange(2)) >> 1, axis=1, mode="clip").view(float)
+    median = jnp.mean(middle, axis=1)
     appetite = fit.rules.found * jnp.where(fit.rules.collocated, *_BINS_EATEN)
-    narrow = _run_around(frequency - bins[:, 0], _CLOSE_BY, bins.shape[1])
-
-    def level(run: Array, values: Array) -> Array:
-        median = jnp.median(values, axis=1)
-        among = (frequency > run[:, :1]) & (frequency < run[:, -1:] + 1)
-        eaten = jnp.sum(appetite * (among & (amplitude < 100 * median[:, None])), axis=1)
-        return median * jnp.exp(jnp.minimum(eaten / run.shape[1], 4)) / math.sqrt(2 * math.log(2))
-
-    close_by = level(bins[:, :1] + narrow, jnp.take_along_axis(leftover, narrow, axis=1))
-    return jnp.maximum(level(bins, leftover), close_by)
+    among = (frequency > bins[:, :1]) & (frequency < bins[:, -1:] + 1)
+    eaten = jnp.sum(appetite * (among & (amplitude < 100 * median[:, None])), axis=1)
+    return median * jnp.exp(jnp.minimum(eaten / width, 4)) / math.sqrt(2 * math.log(2))
 
 
-def _envelope(offset: Array, samples: float) -> Array:
+def _envelope(offset: Array, samples: Array | float) -> Array:
     """A bound on the window's transform, and on its slope, this many bins from its centre."""
     distance = jnp.abs(offset)
     distance = jnp.maximum(jnp.minimum(distance, jnp.abs(samples - distance)), 2)
     return 1 / jnp.maximum(distance * (distance**2 - 1) * (distance**2 - 4) / 5, 1)
 
 
-def _gains(fit: Fit, method: str, amplitude: Array) -> Array:
+def _gains(table: Table, fit: Located, refiner: Refiner, amplitude: Array) -> Array:
     """Entry (q, j, k) is how far frequency, amplitude or phase j moves when peak k is disturbed."""
-    _, inverse, _ = linearize(method, fit.table, fit.unknowns, fit.rules)
+    readings = table.read(refiner.probes(fit.unknowns[:, 0], fit.rules), 3)
+    inverse = linearize(refiner, table.window, readings, fit.unknowns, fit.rules).inverse
     slots = len(amplitude)
     frequency, real, imaginary = jnp.unstack(inverse.reshape(slots, 3, slots, 3), axis=1)
     size = jnp.where(amplitude > 0, amplitude, 1)[:, None, None]
@@ -149,11 +155,11 @@ def _gains(fit: Fit, method: str, amplitude: Array) -> Array:
     return jnp.sqrt(jnp.sum((rows * ~held) ** 2, axis=-1))
 
 
-def _tallest_false_peak(fit: Fit, spread: Array, remnant: Array) -> Array:
-    """What noise, rounding or the remnants of earlier peaks could raise at each peak."""
-    frequency, samples = fit.unknowns[:, 0], fit.table.size - 1
+def _tallest_false_peak(fit: Located, samples: Array, spread: Array, remnant: Array) -> Array:
+    """What noise or the remnants of earlier peaks could raise at each peak."""
+    frequency = fit.unknowns[:, 0]
     # The margin allows for the scatter of the noise level itself.
-    by_chance = 1.2 * math.sqrt(2 * math.log(samples / 2 / _FALSE_ALARMS)) * spread
+    by_chance = 1.2 * jnp.sqrt(2 * jnp.log(samples / 2 / _FALSE_ALARMS)) * spread
     reach = _envelope(jnp.maximum(jnp.abs(frequency - frequency[:, None]) - 1, 0), samples)
     inherited = jnp.sum(jnp.tril(reach, -1) * remnant, axis=1)
-    return jnp.fmax(by_chance + inherited, rounding_level(fit.unknowns, fit.components.mean))
+    return by_chance + inherited

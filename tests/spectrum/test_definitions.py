@@ -6,7 +6,9 @@ import pytest
 from scipy.optimize import brentq
 
 from fddc_jax import analyze
-from fddc_jax.spectrum.extraction import extract, residual_phasor
+from fddc_jax.spectrum.fitting import fit, residual_phasor
+from fddc_jax.spectrum.refiners import REFINERS
+from fddc_jax.spectrum.window import Window
 
 TIME = 2 * np.pi * np.arange(1001) / 1001
 WEIGHT = 2 * 2 / 3 * (1 - np.cos(TIME)) ** 2 / 1001
@@ -15,6 +17,11 @@ CROWDED = (100.3, 1.0, 1.0), (104.9, 0.5, 2.0), (60.1, 0.2, -1.0), (300.7, 0.1, 
 
 def waves(frequency):
     return np.stack([np.cos(frequency * TIME), np.sin(frequency * TIME)])
+
+
+def extract(signal, capacity, floor=0.0):
+    window = Window.of(len(signal))
+    return fit(window.pad(signal), window, capacity, REFINERS["naff"], floor)[0]
 
 
 def papers_naff(signal, count):
@@ -65,9 +72,9 @@ def test_collocation_matches_the_transform_at_its_bins(tones):
 
 
 def test_a_floor_passes_over_a_peak_and_ends_the_search(tones):
-    floor = np.full(501, 0.15)
+    floor = np.full(Window.of(1001).bins.size, 0.15)
     floor[90:115] = 2.0
-    components = extract(tones(*CROWDED), 4, "naff", floor)
+    components = extract(tones(*CROWDED), 4, floor)
     assert components.found.tolist() == [True, False, False, False]
     assert components.frequency[0] == pytest.approx(60.1, abs=1e-6)
     assert not components.frequency[1:].any() and not components.phasor[1:].any()
@@ -75,17 +82,18 @@ def test_a_floor_passes_over_a_peak_and_ends_the_search(tones):
 
 def test_phasor_at_a_held_frequency(tones):
     signal = tones(*CROWDED)
-    components = extract(signal, 4, "naff", np.zeros(501))
+    components = extract(signal, 4)
     rest = signal - components.mean
     rest -= (components.phasor[0] * np.array([1, -1])) @ waves(float(components.frequency[0]))
     for frequency in 1.4, 103.0:
         basis = waves(frequency) * [[1], [-1]]
         expected = np.linalg.solve(basis * WEIGHT @ basis.T, basis * WEIGHT @ rest)
-        found = residual_phasor(signal, components, np.arange(4) < 1, frequency)
+        window = Window.of(1001)
+        found = residual_phasor(window.pad(signal), window, components, np.arange(4) < 1, frequency)
         np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
 def test_a_million_samples_keep_every_digit(tones):
-    components = extract(tones((2316.375, 0.06, 1.0), samples=2**20), 1, "naff")
+    components = extract(tones((2316.375, 0.06, 1.0), samples=2**20), 1)
     assert components.frequency[0] == pytest.approx(2316.375, abs=1e-12)
     np.testing.assert_allclose(components.phasor[0] / 0.06, [np.cos(1), np.sin(1)], atol=1e-11)

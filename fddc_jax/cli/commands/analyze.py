@@ -59,16 +59,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from fddc_jax.propagation.backend import use_persistent_cache
+    from fddc_jax.runtime.backend import use_persistent_cache
 
     with plain_warnings():
         signal, subject = _read(arguments)
         for note in signal.notes:
             warnings.warn(f"{arguments.file}: {note}", DesignWarning, stacklevel=1)
         use_persistent_cache()
-        from fddc_jax.spectrum.analysis import analyze
+        from fddc_jax.spectrum.analysis import analyze_once
 
-        peaks = analyze(signal.values, signal.step, arguments.peaks, arguments.method)
+        peaks = analyze_once(signal.values, signal.step, arguments.peaks, arguments.method)
     record = _record(signal, peaks, subject)
     show(json.dumps(record, indent=2, allow_nan=False) if arguments.json else _report(record))
     return 0
@@ -99,7 +99,7 @@ def _refuse_options(arguments: argparse.Namespace, options: tuple[str, ...], kin
 
 def _resample(trajectory: "FileTrajectory", arguments: argparse.Namespace) -> "Signal":
     from fddc_jax.epochs import parse_epoch
-    from fddc_jax.propagation.backend import use_persistent_cache
+    from fddc_jax.runtime.backend import use_persistent_cache
 
     start, stop = (parse_epoch(t) if t else None for t in (arguments.start, arguments.stop))
     use_persistent_cache()
