@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax.dynamics.cr3bp import CR3BP
+from fddc_jax.runtime.compiled import compiled
 
 _TOLERANCE = 1e-14
 _TANGENT_WEIGHT = 1e-3  # derivatives need fewer digits than states
@@ -49,7 +49,7 @@ def fly_many(mu: float, states: np.ndarray, durations: np.ndarray) -> np.ndarray
         rows = np.column_stack([states[part], durations[part]])
         padded = np.pad(rows, ((0, _BATCH - len(rows)), (0, 0)), mode="edge")
         padded[len(rows) :, 6] = 0.0
-        ends[part] = np.asarray(_fly_many(mu, padded))[: len(rows)]
+        ends[part] = np.asarray(_fly_many(np.float64(mu), padded))[: len(rows)]
     return ends
 
 
@@ -65,7 +65,7 @@ def time_scale(mu: Any, state: Any) -> Any:
     return (1 + (1 - mu) / earth**3 + mu / moon**3) ** -0.5
 
 
-@jax.jit
+@compiled
 def _fly(inputs: jax.Array) -> jax.Array:
     mu, length, paced, vertical, frequency = inputs[6:]
     model = CR3BP(mu)
@@ -86,7 +86,7 @@ def _fly(inputs: jax.Array) -> jax.Array:
     return jnp.column_stack([end, rate(end[:, 0], frequency)])
 
 
-@jax.jit
+@compiled
 def _fly_many(mu: jax.Array, rows: jax.Array) -> jax.Array:
     model = CR3BP(mu)
 
@@ -97,6 +97,8 @@ def _fly_many(mu: jax.Array, rows: jax.Array) -> jax.Array:
 
 
 def _integrate(field: Any, start: jax.Array, weights: Any = 1.0) -> jax.Array:
+    import diffrax  # only to trace: a stored program does without it
+
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(field),
         diffrax.Dopri8(),

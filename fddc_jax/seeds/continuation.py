@@ -7,12 +7,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fddc_jax.seeds.arcs import distances, fly, time_scale
+from fddc_jax.seeds.newton import Limits, Linearised, find_root
 
 _FREE = [0, 2, 4]  # x, z and vy at a crossing
 _ZERO = [1, 3, 5]  # y, vx and vz
 _LONGEST_STEP = 0.25  # in the units of `_scale`
 _SHORTEST_STEP = 1e-5
 _MOST_STEPS = 600
+_LIMITS = Limits(tolerance=1e-10, floor=1e-6, largest=_LONGEST_STEP, growth=0.5)
 
 
 class LostFamily(ArithmeticError):
@@ -43,28 +45,23 @@ def settle(mu: float, guess: np.ndarray, heading: np.ndarray) -> Member:
     """The member nearest a guess, moving only at right angles to `heading`."""
     scale = _scale(mu, guess)
     normal = _unit(heading / scale)
-    rows, columns = ([0, 1], [0, 2, 3]) if guess[1] == 0 else ([0, 1, 2], [0, 1, 2, 3])
-    unknowns, previous = guess.copy(), 0.5
-    for _ in range(10):
+
+    def equations(offset: np.ndarray) -> Linearised:
+        unknowns = guess + offset * scale
         arc = fly(mu, crossing(unknowns), unknowns[3], paced=True)
-        if not np.isfinite(arc.end).all():
-            break
-        slopes = np.column_stack([arc.jacobian[:, _FREE], arc.rate])
-        matrix = np.vstack([(slopes[_ZERO] * scale)[rows], normal])[:, columns]
-        sides = np.column_stack([[*-arc.end[_ZERO][rows], 0.0], np.eye(len(columns))[-1]])
-        step, tangent = np.zeros((2, 4))
-        step[columns], tangent[columns] = np.linalg.solve(matrix, sides).T
-        size = np.linalg.norm(step)
-        unknowns = unknowns + step * scale
-        if size < 1e-10 or previous / 2 < size < 1e-6:  # the second is the floor of rounding
-            tangent = _unit(tangent) * scale
-            period = 2 * (arc.end[6] + slopes[6] @ (step * scale))
-            slope = 2 * slopes[6] @ tangent
-            return Member(mu, unknowns, tangent, period, slope, arc.end[:6], arc.jacobian[5, 2])
-        if not size < previous / 2:
-            break
-        previous = float(size)
-    raise LostFamily
+        slopes = np.column_stack([arc.jacobian[:, _FREE], arc.rate]) * scale
+        matrix = np.vstack([slopes[_ZERO], normal])
+        if guess[1] == 0:  # z stays zero, even where the halos branch off
+            matrix[:, 1], matrix[2] = 0.0, [0, 1, 0, 0]
+        return Linearised(np.append(arc.end[_ZERO], 0.0), matrix, (arc, slopes[6]))
+
+    if (root := find_root(equations, np.zeros(4), np.linalg.norm, _LIMITS)) is None:
+        raise LostFamily
+    arc, time_slopes = root.before.extra
+    tangent = _unit(np.linalg.solve(root.before.jacobian, [0, 0, 0, 1]))
+    period, slope = 2 * (arc.end[6] + time_slopes @ root.last_step), 2 * time_slopes @ tangent
+    unknowns = guess + root.unknowns * scale
+    return Member(mu, unknowns, tangent * scale, period, slope, arc.end[:6], arc.jacobian[5, 2])
 
 
 def follow(member: Member) -> Iterator[Member]:

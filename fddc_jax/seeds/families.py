@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from fddc_jax.constants import Constants
+from fddc_jax.constants import SYSTEM, Constants
 from fddc_jax.seeds.arcs import distances, time_scale
 from fddc_jax.seeds.continuation import LostFamily, Member, follow, heading, locate, settle
-
-_EARTH_RADIUS_KM = 6378.137  # WGS 84, equatorial
 
 _Limits = dict[str, Callable[[Member], float]]  # each is positive inside the family
 
@@ -28,7 +26,7 @@ def trace_family(shape: str, point: str, mu: float, constants: Constants) -> Fam
     """Follow "dro", or "lyapunov" or northern "halo" at point "l1" or "l2", from end to end."""
     limits = _surfaces(mu, constants)
     if shape == "dro":
-        first, beginning = _lowest_dro(mu, constants.moon_radius(mu)), "at the Moon's surface"
+        first, beginning = _lowest_dro(mu, constants.moon_radius(mu)), _surface(mu, constants)
     elif shape == "lyapunov":
         first, beginning = _libration_point(mu, point), f"at {point.upper()}"
     else:
@@ -63,11 +61,17 @@ def _surfaces(mu: float, constants: Constants) -> _Limits:
     def height(body: int, radius: float, member: Member) -> float:
         return min(distances(mu, end)[body] for end in (member.state, member.opposite)) - radius
 
-    earth_radius = max(_EARTH_RADIUS_KM, constants.moon_radius_km) / constants.length_km
+    earth_radius = max(SYSTEM.primary.radius_km, constants.moon_radius_km) / constants.length_km
     return {
         "at the Earth's surface": functools.partial(height, 0, earth_radius),
-        "at the Moon's surface": functools.partial(height, 1, constants.moon_radius(mu)),
+        _surface(mu, constants): functools.partial(height, 1, constants.moon_radius(mu)),
     }
+
+
+def _surface(mu: float, constants: Constants) -> str:
+    if constants.secondary_radius(mu):
+        return "at the Moon's surface"
+    return "close to the smaller body, whose radius is not given"
 
 
 def _lowest_dro(mu: float, radius: float) -> Member:

@@ -11,6 +11,7 @@ import scipy.linalg
 
 from fddc_jax.seeds import stability
 from fddc_jax.seeds.arcs import Arc, distances, fly, fly_many
+from fddc_jax.seeds.newton import Limits, Linearised, find_root
 from fddc_jax.seeds.periodic import PeriodicOrbit
 
 _TOLERANCE = 1e-10  # on the invariance error
@@ -90,29 +91,25 @@ def _resolve(orbit: PeriodicOrbit, curve: Curve, peak: Peak, tolerance: float) -
 
 
 def _newton(orbit: PeriodicOrbit, curve: Curve, peak: Peak, tolerance: float) -> Curve | None:
-    previous, extent = np.inf, np.ptp(curve.points, axis=0).max()
-    for _ in range(12):
-        residual, jacobian = _equations(orbit, curve, peak)
-        if not np.isfinite(jacobian).all():
-            return None
-        try:
-            step = np.linalg.solve(jacobian, -residual)[:-2]
-        except np.linalg.LinAlgError:
-            return None
-        size = max(np.abs(step[:-1]).max(), abs(step[-1]) * extent)
-        if previous / 2 < size < 1e-6 * extent + _TOLERANCE:
-            break  # at the floor set by rounding, or by too few points
-        if size > min(3 * previous, extent + _TOLERANCE):
-            return None
-        points = curve.points + step[:-1].reshape(-1, 6)
-        curve = curve._replace(points=points, rotation=curve.rotation + step[-1])
-        if size < tolerance:
-            break
-        previous = size
-    return curve
+    """The unknowns are the points, the rotation, and two that unfold the system."""
+    extent = np.ptp(curve.points, axis=0).max()
+    weights = np.append(np.ones(curve.points.size), [extent, 0, 0])
+    # Too few points leave a floor, as rounding does.
+    limits = Limits(tolerance, 1e-6 * extent + _TOLERANCE, extent + _TOLERANCE, growth=3)
+
+    def as_curve(unknowns: np.ndarray) -> Curve:
+        return curve._replace(points=unknowns[:-3].reshape(-1, 6), rotation=unknowns[-3])
+
+    root = find_root(
+        lambda unknowns: _equations(orbit, as_curve(unknowns), peak),
+        np.append(curve.points, [curve.rotation, 0, 0]),
+        lambda step: np.abs(weights * step).max(),
+        limits,
+    )
+    return as_curve(root.unknowns) if root else None
 
 
-def _equations(orbit: PeriodicOrbit, curve: Curve, peak: Peak) -> tuple[np.ndarray, np.ndarray]:
+def _equations(orbit: PeriodicOrbit, curve: Curve, peak: Peak) -> Linearised:
     """Invariance; the peak's amplitude, and phase zero; and y = 0 on average, like the orbit's."""
     count, period = len(curve.points), orbit.period
     angles = _angles(count)
@@ -136,7 +133,7 @@ def _equations(orbit: PeriodicOrbit, curve: Curve, peak: Peak) -> tuple[np.ndarr
 
     y_row = np.append(np.tile(np.eye(6)[1], count) / count, [0, 0, 0])
     residual = np.append(miss, [excess.real, excess.imag, curve.points[:, 1].mean()])
-    return residual, np.vstack([miss_rows, peak_row.real, peak_row.imag, y_row])
+    return Linearised(residual, np.vstack([miss_rows, peak_row.real, peak_row.imag, y_row]))
 
 
 def _invariance_error(orbit: PeriodicOrbit, curve: Curve) -> float:
