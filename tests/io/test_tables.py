@@ -107,6 +107,7 @@ def test_dates_give_a_step_in_days(spelling, separator):
 def test_other_ways_to_give_dates():
     assert read(dated("%Y%m%d", hours=48)).step == 2
     assert read(dated("%Y-%m-%d,%H:%M").replace("when", "date,time")).step == 1.5
+    assert read(dated("%Y-%m-%dT%H:%M,%H:%M:%S").replace("when", "date,elapsed")).step == 1.5
     summer_time = ["2024-03-31T00:00+01:00", "2024-03-31T01:00+01:00", "2024-03-31T03:00+02:00"]
     assert read(rows("{t},{x}\n", summer_time)).step == 1 / 24
     days = np.datetime64("2024-01-01T00") + 12 * np.arange(40)
@@ -201,12 +202,13 @@ def test_an_open_choice_of_column_is_announced():
     assert "keep step with the time" in read("t,elapsed\n" + rows("{t},{k}\n")).notes[0]
 
 
-def test_units_in_cells_are_kept_and_never_mixed():
-    table = "t,z,mass\n" + rows("{t} h,{x} km,850\n")
+@pytest.mark.parametrize("separator", ", ")
+def test_units_in_cells_are_kept_and_never_mixed(separator):
+    table = ("t,z,mass\n" + rows("{t} h,{x} km,850\n")).replace(",", separator)
     signal = read(table)
     assert (signal.name, signal.unit, signal.time_unit) == ("z", "km", "h")
     for other in (" m", ""):
-        with pytest.raises(InputError, match=r"row 9, column z.*not in km"):
+        with pytest.raises(InputError, match=r"row 9(, column z.*not in km| has 4 cells)"):
             read(table.replace(f"{VALUES[7]} km", f"{VALUES[7]}{other}"))
 
 

@@ -58,6 +58,11 @@ def is_date(cell: str) -> bool:
     return bool(match and (match[1] or match[2]))
 
 
+def is_day(cell: str) -> bool:
+    match = _match(cell)
+    return bool(match and match[1] and not match[2])
+
+
 def is_clock(cell: str) -> bool:
     match = _match(cell)
     return bool(match and match[2] and not match[1])

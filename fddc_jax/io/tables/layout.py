@@ -46,6 +46,7 @@ class Layout:
         spaced = DATE in self.kinds and len(self.lines[0].split()) != len(self.kinds)
         kept: list[list[str]] = [[] for _ in indices]
         pairs = list(zip(kept, indices, strict=True))
+        with_units = [(column, k) for column, k in pairs if self._is_unit(k + 1)]
         for row, line in zip(self.rows, self.lines, strict=True):
             cells = _split(line, self.separator, spaced)
             if len(cells) < least or (len(cells) > most and "".join(cells[most:]).strip()):
@@ -55,7 +56,13 @@ class Layout:
                 )
             for column, index in pairs:
                 column.append(cells[index].strip())
+            for column, index in with_units:
+                column[-1] = " ".join(cells[index : index + 2])
         return [Column(names.label(self.headers, k), cells, self.rows) for cells, k in pairs]
+
+    def _is_unit(self, index: int) -> bool:
+        unnamed = bool(self.headers) and self.headers[0][index : index + 1] == [""]
+        return unnamed and self.separator == _WHITESPACE and self.kinds[index] == TEXT
 
     def sampled_columns(self, places: Sequence[int]) -> list[Column]:
         """Every column at a few rows. Cells that a row lacks are empty."""

@@ -59,7 +59,7 @@ class TextTable:
     def _with_clock(columns: list[Column], index: int) -> Column:
         """A column of dates and the column of clock times after it are one time."""
         day, *rest = columns[index : index + 2]
-        if not (rest and dates.is_date(day.cells[0]) and dates.is_clock(rest[0].cells[0])):
+        if not (rest and dates.is_day(day.cells[0]) and dates.is_clock(rest[0].cells[0])):
             return day
         cells = [f"{date} {hour}" for date, hour in zip(day.cells, rest[0].cells, strict=True)]
         return dataclasses.replace(day, cells=cells)
