@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+RESOLUTION = 0.45  # bins: two lines any closer cannot be told apart
 RAREST = 7.0  # a combination rarer than this explains a line no better than no label does
 
 # Minus the logarithm of the small parameter of each, in units of that of the Moon's eccentricity:
@@ -23,6 +24,7 @@ _MOST_COMBINATIONS = 200_000
 _CHANCE = 0.05  # the most by which a label may be likely to fit a line that is no combination
 _NEIGHBOURHOOD = 0.25  # each side, in which combinations are counted to tell that
 _SIDES = np.array([-1, 1])
+_RAREST_LABEL = 9.0  # of a line whose frequency is known well
 
 
 @functools.cache
@@ -61,31 +63,46 @@ def mode_weights(share: Any) -> Any:
 
 
 class Basis:
-    """All plausible combinations of some modes, by name, and the forcing frequencies."""
+    """All plausible combinations of some modes, by name, and the forcing frequencies.
 
-    def __init__(self, modes: Mapping[str, float], weights: Any, forcing: Mapping[str, float]):
+    `errors` bound those of the modes' frequencies.
+    """
+
+    def __init__(
+        self,
+        modes: Mapping[str, float],
+        weights: Any,
+        forcing: Mapping[str, float],
+        errors: Any = 0,
+    ):
         self.names = [*modes, *forcing]
-        self._of_modes = mode_multiples(len(modes), forcing)
-        self._of_forcing, forced_rarity = forcing_multiples(tuple(forcing))
-        forced = self._of_forcing @ np.array(list(forcing.values()), float)
-        frequency = np.add.outer(self._of_modes @ np.array(list(modes.values()), float), forced)
-        rarity = np.add.outer(np.abs(self._of_modes) @ np.asarray(weights, float), forced_rarity)
-        kept = np.flatnonzero(frequency > 0)
-        self._index = kept[np.argsort(frequency.flat[kept])]
-        self._frequency, self._rarity = frequency.flat[self._index], rarity.flat[self._index]
+        self._errors = np.append(np.broadcast_to(errors, len(modes)), np.zeros(len(forcing)))
+        rows, rarity = forcing_multiples(tuple(forcing))
+        for weight in np.asarray(weights, float)[::-1]:
+            most = int(_RAREST_LABEL / weight)
+            counts = np.arange(-most, most + 1, dtype=np.int8)
+            rarity = np.add.outer(weight * np.abs(counts), rarity)
+            count, row = np.nonzero(rarity < _RAREST_LABEL)
+            rows, rarity = np.column_stack([counts[count], rows[row]]), rarity[count, row]
+        frequency = rows @ np.array([*modes.values(), *forcing.values()], float)
+        order = np.argsort(frequency)[np.sum(frequency <= 0) :]
+        self._rows, self._frequency, self._rarity = rows[order], frequency[order], rarity[order]
 
-    def label(self, frequency: float, tolerance: float) -> dict[str, int] | None:
-        """The least rare combination within `tolerance`, unless chance could have put it there."""
-        near = np.arange(*np.searchsorted(self._frequency, frequency + tolerance * _SIDES))
-        if not near.size:
+    def label(self, frequency: float, slack: float, error: float = 0.0) -> dict[str, int] | None:
+        """The lowest order among the combinations that are nearer than chance would put them.
+
+        `slack` is the least miss that can be measured, and `error` bounds that of the line.
+        """
+        about = np.arange(*np.searchsorted(self._frequency, frequency + _NEIGHBOURHOOD * _SIDES))
+        misses = np.abs(self._frequency[about] - frequency)
+        blur = slack + np.abs(self._rows[about]) @ self._errors
+        rivals = np.searchsorted(np.sort(self._rarity[about]), self._rarity[about], side="right")
+        chance = rivals * np.maximum(misses, slack) / _NEIGHBOURHOOD
+        likely = about[(misses <= blur + error) & (chance <= _CHANCE)]
+        if not likely.size:
             return None
-        best = near[np.argmin(self._rarity[near])]
-        about = slice(*np.searchsorted(self._frequency, frequency + _NEIGHBOURHOOD * _SIDES))
-        rivals = np.sum(self._rarity[about] <= self._rarity[best])
-        if rivals * tolerance / _NEIGHBOURHOOD > _CHANCE:
-            return None
-        row, column = np.divmod(self._index[best], len(self._of_forcing))
-        return named(self.names, np.append(self._of_modes[row], self._of_forcing[column]))
+        best = np.lexsort((self._rarity[likely], np.abs(self._rows[likely]).sum(axis=1)))[0]
+        return named(self.names, self._rows[likely[best]])
 
 
 def named(names: Iterable[str], multiples: Any) -> dict[str, int]:

@@ -12,11 +12,11 @@ import numpy as np
 from jax import Array
 
 from fddc_jax.lines import combinations
-from fddc_jax.lines.combinations import RAREST
+from fddc_jax.lines.bins import shapes
+from fddc_jax.lines.combinations import RAREST, RESOLUTION
 
 REACH = 7  # bins each side. A line farther off leaks under 1e-4 of itself into the mode.
 SLOTS = 8
-RESOLUTION = 0.45  # bins. A line nearer than this to a mode cannot be told from it.
 
 _CELLS_A_BIN = 16  # each offers its least rare combination, or else its centre with no label
 _CELLS = 2 * REACH * _CELLS_A_BIN + 1
@@ -38,6 +38,9 @@ class Band(NamedTuple):
     @staticmethod
     def about(frequency: Array) -> Array:
         return jnp.rint(frequency)[..., None] + np.arange(-REACH, REACH + 1)
+
+    def taper(self, frequency: Array) -> Array:
+        return jnp.exp(-(((self.bins - frequency) / _TAPER) ** 2)) * (self.bins >= 0)
 
 
 class Lines(NamedTuple):
@@ -71,16 +74,6 @@ def candidates(centre: Array, modes: Array, weights: Array, forcing: dict[str, A
     )
 
 
-def shapes(bins: Array, frequency: Array) -> Array:
-    """What unit cosines and sines read at the bins, as (2, bins, lines). Good to 1e-10 or so."""
-    offsets = bins[:, None, None] * np.array([1, 1, 1, 0]) + frequency[:, None] * np.array(
-        [-1, 1, 0, 1]
-    )
-    leaks = jnp.sinc(offsets[..., None] + np.arange(-2, 3)) @ (np.array([1, 4, 6, 4, 1]) / 6)
-    direct, mirror, of_mean, into_mean = jnp.moveaxis(leaks, -1, 0)
-    return jnp.stack([direct + mirror - 2 * of_mean * into_mean, direct - mirror])
-
-
 class _Beam(NamedTuple):
     columns: Array  # (beam, 2, bins, columns): all less their part along the lines chosen
     chosen: Array  # (beam, SLOTS): cells, or -1
@@ -89,7 +82,7 @@ class _Beam(NamedTuple):
 
 def choose(band: Band, frequency: Array, fitted: Array, offered: Lines) -> Lines:
     """The lines that go with a mode at `frequency`, which may be slightly off if it is `fitted`."""
-    taper = jnp.exp(-(((band.bins - frequency) / _TAPER) ** 2)) * (band.bins >= 0)
+    taper = band.taper(frequency)
     places = jnp.concatenate([offered.frequency, frequency + np.array([0, 1e-3])])
     columns = jnp.concatenate([shapes(band.bins, places), band.readings[..., None]], axis=-1)
     columns *= taper[:, None]
@@ -127,7 +120,7 @@ def choose(band: Band, frequency: Array, fitted: Array, offered: Lines) -> Lines
 
 def amplitudes(band: Band, frequency: Array, lines: Lines) -> tuple[Array, Array]:
     """Roughly, for reports: the size of each line, and the largest misfit in the main lobe."""
-    taper = jnp.exp(-(((band.bins - frequency) / _TAPER) ** 2)) * (band.bins >= 0)
+    taper = band.taper(frequency)
     present = jnp.append(jnp.isfinite(lines.rarity), True)
     columns = shapes(band.bins, jnp.append(lines.frequency, frequency)) * taper[:, None] * present
     readings = (band.readings * taper)[..., None]

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from fddc_jax.lines import neighbours, tangents
-from fddc_jax.lines.combinations import RAREST, mode_weights
-from fddc_jax.lines.neighbours import RESOLUTION, Band, Lines
+from fddc_jax.lines.bins import shapes
+from fddc_jax.lines.combinations import RAREST, RESOLUTION, mode_weights
+from fddc_jax.lines.neighbours import Band, Lines
 from fddc_jax.spectrum.refiners.joint import Neighbours, joint
 from fddc_jax.spectrum.sums import Sums
 from fddc_jax.spectrum.window import Window
@@ -33,9 +34,9 @@ class Flown(NamedTuple):
 class Wanted(NamedTuple):
     """What the designer asks of each mode."""
 
-    near: Array  # zero for a mode picked by rank
-    amplitude: Array  # the target, or infinity
-    fitted: Array  # its frequency is a target, or it is its signal's largest peak
+    near: Any  # zero for a mode picked by rank
+    amplitude: Any  # the target, or infinity
+    fitted: Any  # its frequency is a target, or it is its signal's largest peak
 
 
 class Survey(NamedTuple):
@@ -145,7 +146,7 @@ def _place(sums: Sums, responses: Any, found: Array, size: Array, wanted: Wanted
 def _alone(band: Band, frequency: Array) -> tuple[Array, Array]:
     """The amplitude of one line fitted to its main lobe, and the most that it leaves there."""
     lobe = (jnp.abs(band.bins - frequency) < 3) & (band.bins >= 0)
-    shape = neighbours.shapes(band.bins, frequency[None])[..., 0] * lobe
+    shape = shapes(band.bins, frequency[None])[..., 0] * lobe
     phasor = jnp.sum(shape * band.readings, axis=1) / (jnp.sum(shape**2, axis=1) + 1e-300)
     left = band.readings * lobe - phasor[:, None] * shape
     return jnp.hypot(*phasor), jnp.max(jnp.hypot(*left))

@@ -19,7 +19,7 @@ REACH = 16  # bins each side of where a mode is expected
 # A change of the orbit that moves a signal by less than this share of itself is not that signal's
 # to show, as a vertical oscillation is not for x.
 _FAINT = 0.01
-_LEAST_HEIGHT = 0.1  # forced lines reach a few hundredths, as they too shift with the orbit
+LEAST_HEIGHT = 0.1  # forced lines reach a few hundredths, as they too shift with the orbit
 _LOYALTY = 2.0  # bins: a peak this far from where it is expected counts half
 
 
@@ -46,20 +46,24 @@ def neighbouring_orbits(transitions: Array) -> Array:
     )
 
 
+def joined(pieces: Array, bounds: Array, window: Window) -> Array:
+    """From (segments, length, columns) to (padded samples, columns), with zeros for padding."""
+    numbers, firsts = jnp.arange(window.weights.size), bounds[:, 0].astype(int)
+    segment = jnp.cumsum(jnp.zeros_like(numbers).at[firsts[1:]].add(1, mode="drop"))
+    rows = segment * pieces.shape[1] + numbers - firsts[segment]
+    whole = jnp.take(pieces.reshape(-1, pieces.shape[2]), rows, axis=0, mode="clip")
+    return jnp.where(window.inside[:, None], whole, 0.0)
+
+
 def responses(tangents: Array, orbits: Array, bounds: Array, window: Window) -> Array:
     """Six padded signals of unit mean square, which span the changes that a state can make.
 
     `tangents`, (segments, length, 6), is the derivative of each sample by its own patchpoint. The
     change along the track grows with time, and would bury the rest if they were not orthonormal.
     """
-    segments, length = tangents.shape[:2]
-    numbers, firsts = jnp.arange(window.weights.size), bounds[:, 0].astype(int)
-    segment = jnp.cumsum(jnp.zeros_like(numbers).at[firsts[1:]].add(1, mode="drop"))
-    rows = segment * length + numbers - firsts[segment]
-    changes = jnp.take((tangents @ orbits).reshape(-1, 6), rows, axis=0, mode="clip")
-    changes = jnp.where((numbers < window.count)[:, None], changes, 0.0)
+    changes = joined(tangents @ orbits, bounds, window)
     gram = changes.T @ changes / window.count
-    faint = _FAINT**2 * jnp.mean(jnp.sum(tangents[:, 0] ** 2, axis=-1)) / segments
+    faint = _FAINT**2 * jnp.mean(jnp.sum(tangents[:, 0] ** 2, axis=-1)) / len(bounds)
     gram += (faint + 1e-15 * jnp.trace(gram) + 1e-300) * jnp.eye(6)
     return jnp.linalg.inv(jnp.linalg.cholesky(gram)) @ changes.T
 
@@ -77,7 +81,7 @@ def free_line(responses: Array, window: Window, near: Array) -> tuple[Array, Arr
         heights = jnp.sqrt(jnp.sum(readings**2, axis=(0, 2, 3)))
         below, height, above = heights[:-2], heights[1:-1], heights[2:]
         tops = height * ((height > below) & (height >= above) & (at[1:-1] > 1))
-        tops *= tops > _LEAST_HEIGHT
+        tops *= tops > LEAST_HEIGHT
         best = jnp.argmax(tops / (1 + ((at[1:-1] - centre) / _LOYALTY) ** 2))
         vertex = (above - below) / jnp.maximum(4 * height - 2 * above - 2 * below, 1e-300)
         return jnp.where(tops[best] > 0, (at[1:-1] + spacing * vertex)[best], centre), tops[best]

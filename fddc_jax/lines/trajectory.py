@@ -1,0 +1,135 @@
+"""Labels for the peaks of a trajectory that comes without its dynamics. NumPy alone."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.lines import bins, kinds
+from fddc_jax.lines.combinations import RESOLUTION, Basis, mode_weights
+from fddc_jax.lines.inventory import Inventory, take_inventory
+from fddc_jax.lines.naming import letter
+from fddc_jax.lines.report import FreeMode
+from fddc_jax.rules import SIGNALS
+
+_NEAR = 2.5  # Hill radii: an orbit about the Moon stays within this distance
+_FEWEST_TURNS = 4
+_SLACK = 0.005  # bins
+_SHARP = 0.05  # bins: a line less sure than this is a blend, and no mode
+_UNFITTED_ERROR = 0.1
+_FLAT = 0.3  # the most height, for its width, of an orbit that has a plane
+_DEPTH, _MOST_LINES = 1e-3, 40  # of each signal, among which the small modes are sought
+_TRIALS = 4  # unlabelled lines that are tried as each mode
+_WITNESSES = 2  # other lines that a mode must explain, so that a stray line is not taken for one
+
+
+def label_peaks(
+    positions: np.ndarray,
+    step: float,
+    frequencies: Sequence[float],
+    errors: Sequence[float],
+    constants: Constants = EARTH_MOON,
+) -> tuple[list[FreeMode], list[dict[str, int] | None]]:
+    """The trajectory's modes, and for each frequency its multiples of those and of the forcing.
+
+    `positions`, (samples, 3), are from the Moon, in the rotating frame, nondimensional and `step`
+    apart. A trajectory that does not keep circling the Moon has no modes and gets no labels.
+    """
+    positions, hill_radius = np.asarray(positions, float).T, math.cbrt(constants.mu / 3)
+    distances, width = np.linalg.norm(positions, axis=0), math.tau / (step * positions.shape[1])
+    stays = distances.size >= 8 * _FEWEST_TURNS and distances.max() < _NEAR * hill_radius
+    turns = kinds.turns(positions, hill_radius) if stays else []
+    if not turns or turns[0].frequency < _FEWEST_TURNS:
+        return [], [None] * len(frequencies)
+    search = _Search(positions, width, constants.forcing)
+    for turn in turns:
+        search.add_turn(turn)
+    while len(search.modes) < 3 and search.add_oscillation():
+        pass
+    basis = search.basis()
+
+    def label(frequency: float, error: float) -> dict[str, int] | None:
+        own = (m.name for m in search.modes if abs(m.frequency - frequency) < RESOLUTION * width)
+        name = next(own, None)
+        return {name: 1} if name else basis.label(frequency, _SLACK * width, error)
+
+    return search.modes, list(map(label, np.abs(frequencies), errors))
+
+
+class _Trial(NamedTuple):
+    mode: FreeMode
+    share: float  # its amplitude, of the orbit's size
+    error: float  # of its frequency
+
+
+class _Search:
+    """With no dynamics to ask, a small mode is a line that explains many unlabelled ones."""
+
+    def __init__(self, positions: np.ndarray, width: float, forcing: dict[str, float]):
+        self.positions, self.width, self.forcing = positions, width, forcing
+        readings = bins.transform(positions)
+        found = [_lines_of(row, 1e-6 * np.abs(readings).max()) for row in readings]
+        self.signals = np.repeat(range(3), [len(one.frequency) for one in found])
+        self.lines = Inventory(*map(np.concatenate, zip(*found, strict=True)))
+        self.sizes = np.abs(self.lines.phasor) / positions.std(axis=1).max()
+        self.accepted: list[_Trial] = []
+
+    @property
+    def modes(self) -> list[FreeMode]:
+        return [trial.mode for trial in self.accepted]
+
+    def basis(self, *more: _Trial) -> Basis:
+        modes, shares, errors = zip(*self.accepted, *more, strict=True)
+        frequencies = {mode.name: mode.frequency for mode in modes}
+        return Basis(frequencies, mode_weights(np.array(shares)), self.forcing, errors)
+
+    def add_turn(self, turn: kinds.Found) -> None:
+        lines = self.lines
+        if turn.kind == "node":
+            lines = _lines_of(bins.transform(kinds.normal_x(self.positions)), 0.0)
+        sizes = np.abs(lines.phasor) * (np.abs(lines.frequency - turn.frequency) < 0.5)
+        place, error = turn.frequency, _UNFITTED_ERROR
+        if sizes.any():
+            place, error = lines.frequency[sizes.argmax()], lines.error[sizes.argmax()]
+        self.accepted.append(self._trial(turn.kind, turn.signal, place, 1.0, error))
+
+    def add_oscillation(self) -> bool:
+        frequency, error = self.lines.frequency, self.lines.error
+        left = self._unlabelled(self.basis(), np.argsort(-self.sizes))
+        plausible = [line for line in left if self._kind(line) and error[line] < _SHARP]
+        for line in plausible[:_TRIALS]:
+            place = self.signals[line], frequency[line], self.sizes[line], error[line]
+            trial = self._trial(self._kind(line), *place)
+            others = [one for one in left if abs(frequency[one] - frequency[line]) > 1]
+            still = self._unlabelled(self.basis(trial), others)
+            if len(others) - len(still) >= max(_WITNESSES, len(others) / 4):
+                self.accepted.append(trial)
+                return True
+        return False
+
+    def _kind(self, line: int) -> str:
+        """What mode a line could be, if any."""
+        orbit, signal = self.modes[0], SIGNALS[self.signals[line]]
+        slow = self.lines.frequency[line] * self.width < orbit.frequency / 2
+        if orbit.signal == "z":
+            return "swing" if signal == "z" and slow else ""
+        has_plane = np.ptp(self.positions[2]) < _FLAT * np.ptp(self.positions[1])
+        if signal == "z" and has_plane:
+            return "vertical"
+        return "centre" if signal == "x" else ""
+
+    def _unlabelled(self, basis: Basis, among: Sequence[int] | np.ndarray) -> list[int]:
+        frequency, error = self.width * self.lines.frequency, self.width * self.lines.error
+        return [k for k in among if not basis.label(frequency[k], _SLACK * self.width, error[k])]
+
+    def _trial(self, kind: str, signal: int, place: float, share: float, error: float) -> _Trial:
+        name = letter(kind, SIGNALS[signal], [mode.name for mode in self.modes])
+        mode = FreeMode(name, kind, SIGNALS[signal], float(place * self.width))
+        return _Trial(mode, share, (error + _SLACK) * self.width)
+
+
+def _lines_of(readings: np.ndarray, least: float) -> Inventory:
+    floor = max(_DEPTH * np.abs(readings).max(), least)
+    return take_inventory(readings, np.zeros(0), np.zeros(0), floor, _MOST_LINES)

@@ -1,0 +1,150 @@
+"""`find_modes`: the free modes and labelled lines of a problem's guess, or of a result."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fddc_jax import rules
+from fddc_jax.checks import as_state, is_traced
+from fddc_jax.correction.corrector import correct
+from fddc_jax.correction.patchpoints import Patchpoints, on_samples
+from fddc_jax.correction.result import Result
+from fddc_jax.dynamics.model import Model
+from fddc_jax.errors import InputError
+from fddc_jax.io.problem_data import Problem
+from fddc_jax.io.problem_satellites import naming
+from fddc_jax.io.solution import Solution
+from fddc_jax.lines.flight import Orbit, fly_orbit
+from fddc_jax.lines.labelling import describe
+from fddc_jax.lines.naming import Hint, name_modes
+from fddc_jax.lines.report import ModeReport, SatelliteModes
+from fddc_jax.mission.export import same_model
+from fddc_jax.mission.guesses import build_guess
+from fddc_jax.mission.setup import build_model, build_sampling
+from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.propagation.trajectory import check_flight
+
+_JOINED = 1e-6  # the largest gap of a trajectory whose spectrum is its orbit's
+_FEWEST_SAMPLES = 64
+_SAMPLES_A_SEGMENT = 32  # multiple shooting is flown on fewer samples, down to so many
+
+
+class _Subject(NamedTuple):
+    name: str
+    model: Model
+    start: Any  # a state or patchpoints
+    hints: dict[str, Hint]
+    status: str = "converged"
+
+
+def find_modes(
+    source: Any,
+    *,
+    model: Model | None = None,
+    sampling: Sampling | None = None,
+    satellite: str | None = None,
+    kernel: str | os.PathLike[str] | None = None,
+) -> ModeReport:
+    """Find an orbit's free modes from its dynamics, and label the lines of x, y and z.
+
+    `source` is a `Problem`, whose guesses are flown, or a `Solution`. With `model` and `sampling`
+    it is a `Result`, a state or `Patchpoints`. Gaps between patchpoints are closed first.
+    `kernel` is a solution's planetary kernel, if it has moved.
+    """
+    if isinstance(source, Problem | Solution):
+        if model is not None or sampling is not None:
+            raise InputError("A problem or a solution holds its model and sampling. Give it alone.")
+        problem = source if isinstance(source, Problem) else source.problem
+        sampling, subjects = build_sampling(problem), list(_stored(source, satellite, kernel))
+    else:
+        subjects = [_given(source, model, sampling, satellite)]
+    assert sampling is not None
+    if sampling.samples < _FEWEST_SAMPLES:
+        raise InputError(f"samples is {sampling.samples}. Modes need {_FEWEST_SAMPLES} or more.")
+    described = []
+    for subject in subjects:
+        with naming(subject.name if len(subjects) > 1 else None):
+            described.append(_describe(subject, sampling))
+    first = subjects[0].model
+    return ModeReport(
+        first._forcing(), 2 * np.pi / sampling.span, first.constants.day, tuple(described)
+    )
+
+
+def _stored(source: Problem | Solution, wanted: str | None, kernel: Any) -> Iterator[_Subject]:
+    problem = source if isinstance(source, Problem) else source.problem
+    names = [spec.name for spec in problem.satellites]
+    if wanted is not None and wanted not in names:
+        raise InputError(f"There is no satellite {wanted!r}. {rules.suggest(str(wanted), names)}")
+    if kernel is not None and source is problem:
+        raise InputError("A problem names its kernel itself. Set model.kernel there.")
+    model = same_model(source, kernel) if isinstance(source, Solution) else build_model(problem)
+    for spec in problem.satellites:
+        if wanted not in (None, spec.name):
+            continue
+        hints = {name: Hint.of(mode) for name, mode in spec.modes.items()}
+        if isinstance(source, Problem):
+            yield _Subject(spec.name, model, build_guess(problem, model, spec), hints)
+        else:
+            saved = source.satellite(spec.name)
+            hints = {name: hint.measured(saved.modes.get(name)) for name, hint in hints.items()}
+            start = Patchpoints(saved.times, saved.states)
+            yield _Subject(spec.name, model, start, hints, saved.status)
+
+
+def _given(source: Any, model: Any, sampling: Any, name: str | None) -> _Subject:
+    if not (isinstance(model, Model) and isinstance(sampling, Sampling)):
+        raise InputError(
+            "Give a Problem or a Solution; or a Result, a state or Patchpoints with its model= "
+            "and sampling=. Read files with fddc.load_problem and fddc.load_solution."
+        )
+    if is_traced(source, model, sampling):
+        raise InputError("Traced values have no table. Call find_modes outside jit, vmap and grad.")
+    if isinstance(source, Mapping) or (isinstance(source, Result) and np.ndim(source.converged)):
+        raise InputError("These are several results. Give one at a time.")
+    if not isinstance(source, Result):
+        return _Subject(name or "", model, source, {})
+    hints = {mode: Hint().measured(value) for mode, value in source.modes.items()}
+    start = Patchpoints(np.asarray(source.times), np.asarray(source.states))
+    return _Subject(name or "", model, start, hints, source.status)
+
+
+def _describe(subject: _Subject, sampling: Sampling) -> SatelliteModes:
+    model, start = subject.model, subject.start
+    if not isinstance(start, Patchpoints):
+        start = Patchpoints(np.zeros(1), np.asarray(as_state(start))[None])
+    elif np.size(start.times) > 1:
+        sampling = _thinned(sampling, np.asarray(start.times))
+    orbit = _flown(model, start, sampling)
+    if orbit.gap > _JOINED:
+        orbit = _flown(model, _join(model, start, sampling), sampling)
+    names = functools.partial(name_modes, subject.hints, orbit.bin_width)
+    found = describe(subject.name, orbit, model._forcing(), model.constants.year, names)
+    if subject.status == "converged":
+        return found
+    failure = f"This result did not converge ({subject.status}): these are its last iterate's."
+    return dataclasses.replace(found, warnings=(failure, *found.warnings))
+
+
+def _flown(model: Model, start: Patchpoints, sampling: Sampling) -> Orbit:
+    numbers, states = on_samples(model, start, sampling)
+    check_flight(model, states, numbers * sampling.step, sampling)
+    return fly_orbit(model, numbers, states, sampling)
+
+
+def _thinned(sampling: Sampling, times: np.ndarray) -> Sampling:
+    samples, shortest = sampling.samples, np.diff(times).min() / sampling.span
+    while samples >= 2 * _SAMPLES_A_SEGMENT * len(times) and samples * shortest > 4:
+        samples //= 2
+    return Sampling(sampling.span, samples)
+
+
+def _join(model: Model, start: Patchpoints, sampling: Sampling) -> Patchpoints:
+    result = correct(model, start, sampling)
+    if not result.max_gap < _JOINED:
+        raise InputError(f"The segments cannot be joined into one orbit. {result.message}")
+    return Patchpoints(np.asarray(result.times), np.asarray(result.states))
