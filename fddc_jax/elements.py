@@ -4,29 +4,60 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
+from fddc_jax.checks import is_traced
+from fddc_jax.errors import InputError
 from fddc_jax.kepler import dot, ellipse, solve_kepler, turn
+from fddc_jax.units import mean_from_true
 
 _ROUNDING = 1e-13  # an eccentricity or a tilt below this has no direction worth reporting
 
 _Plane = tuple[jax.Array, jax.Array]  # the origin of angles, and the direction a right angle on
 
 
-class Elements(NamedTuple):
-    """Keplerian elements, nondimensional and in radians. Each may be an array.
-
-    Read from a state, the last three lie in [0, 2 pi). An equatorial orbit (i = 0 or pi) has
-    raan = 0, so that its node is on +x. A circular orbit has argp = 0, so that its mean anomaly
-    counts from the node. Angles in the orbit plane always grow with the motion.
-    """
-
+class _Elements(NamedTuple):
     a: Any
     e: Any
     i: Any
     raan: Any = 0.0
     argp: Any = 0.0
     mean_anomaly: Any = 0.0
+
+
+class Elements(_Elements):
+    """Keplerian elements, nondimensional and in radians. Each may be an array.
+
+    Read from a state, the last three lie in [0, 2 pi). An equatorial orbit (i = 0 or pi) has
+    raan = 0, so that its node is on +x. A circular orbit has argp = 0, so that its mean anomaly
+    counts from the node. Angles in the orbit plane always grow with the motion.
+    `true_anomaly` may be given in place of the mean one.
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, *values: Any, true_anomaly: Any = None, **named: Any) -> "Elements":
+        if true_anomaly is None:
+            return super().__new__(cls, *values, **named)
+        if len(values) > 5 or "mean_anomaly" in named:
+            raise InputError("Elements has both mean_anomaly and true_anomaly. Give one.")
+        elements = super().__new__(cls, *values, **named)
+        xp: Any = jnp if is_traced(elements.e, true_anomaly) else np
+        return elements._replace(mean_anomaly=mean_from_true(true_anomaly, elements.e, xp))
+
+    @property
+    def true_anomaly(self) -> jax.Array:
+        return _true_anomaly(jnp.asarray(self.e, float), jnp.asarray(self.mean_anomaly, float))
+
+
+@jax.jit
+@jnp.vectorize
+def _true_anomaly(e: jax.Array, mean: jax.Array) -> jax.Array:
+    mean_cos, mean_sin = e * jnp.cos(mean), e * jnp.sin(mean)
+    e_sin = solve_kepler(mean_cos, mean_sin)
+    e_cos, _ = turn(mean_cos, mean_sin, e_sin)
+    return mean + _equation_of_centre(e_cos, e_sin, jnp.sqrt(1 - e * e))
 
 
 def elements_to_state(elements: Elements, gm: ArrayLike) -> jax.Array:

@@ -35,11 +35,11 @@ def rotating_to_inertial(axes: Axes, mu: ArrayLike, state: jax.Array) -> jax.Arr
     """Rotating-frame velocities are per unit of pulsating time, hence the square root."""
     offset = state[:3] - _moon(mu)
     velocity = _carried(axes, offset) + state[3:] / jnp.sqrt(axes.distance)
-    return _rotate(axes.rotation, offset * axes.distance, velocity)
+    return rotate(axes.rotation, offset * axes.distance, velocity)
 
 
 def inertial_to_rotating(axes: Axes, mu: ArrayLike, state: jax.Array) -> jax.Array:
-    local = _rotate(axes.rotation.T, state[:3], state[3:])
+    local = rotate(axes.rotation.T, state[:3], state[3:])
     offset = local[:3] / axes.distance
     velocity = (local[3:] - _carried(axes, offset)) * jnp.sqrt(axes.distance)
     return jnp.concatenate([offset + _moon(mu), velocity])
@@ -47,15 +47,15 @@ def inertial_to_rotating(axes: Axes, mu: ArrayLike, state: jax.Array) -> jax.Arr
 
 def earth_orbit_to_inertial(axes: Axes, time: ArrayLike, state: jax.Array) -> jax.Array:
     """The Earth orbit frame turns back from the rotating one at unit rate, and does not pulsate."""
-    local = _rotate(_about_z(time).T, state[:3], state[3:])
+    local = rotate(_about_z(time).T, state[:3], state[3:])
     velocity = local[3:] + (axes.turn_rate - 1) * _z_cross(local[:3])
-    return _rotate(axes.rotation, local[:3], velocity)
+    return rotate(axes.rotation, local[:3], velocity)
 
 
 def inertial_to_earth_orbit(axes: Axes, time: ArrayLike, state: jax.Array) -> jax.Array:
-    local = _rotate(axes.rotation.T, state[:3], state[3:])
+    local = rotate(axes.rotation.T, state[:3], state[3:])
     velocity = local[3:] - (axes.turn_rate - 1) * _z_cross(local[:3])
-    return _rotate(_about_z(time), local[:3], velocity)
+    return rotate(_about_z(time), local[:3], velocity)
 
 
 def _carried(axes: Axes, offset: jax.Array) -> jax.Array:
@@ -76,7 +76,7 @@ def _about_z(angle: ArrayLike) -> jax.Array:
     return jnp.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
 
 
-def _rotate(rotation: jax.Array, position: jax.Array, velocity: jax.Array) -> jax.Array:
+def rotate(rotation: jax.Array, position: jax.Array, velocity: jax.Array) -> jax.Array:
     # Written out because XLA runs a batch of 3 by 3 matrix products one call at a time.
     return jnp.concatenate(
         [sum(rotation[:, k] * vector[k] for k in range(3)) for vector in (position, velocity)]

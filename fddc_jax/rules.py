@@ -13,6 +13,11 @@ from fddc_jax.errors import InputError
 
 SIGNALS = ("x", "y", "z")
 TARGETS = ("frequency", "amplitude", "phase", "max_amplitude")
+REFINEMENTS = ("naff", "collocation", "joint")
+MOON_FRAMES = ("principal-axes", "mean-earth", "principal-axes-j2000", "mean-earth-j2000")
+DATED_FRAMES = ("icrf", *MOON_FRAMES)
+ELEMENT_FRAMES = ("earth-orbit", "inertial", *DATED_FRAMES)
+FRAMES = ("rotating", *ELEMENT_FRAMES)
 MAX_PEAK = 200
 MAX_PATCHPOINTS = 200_000
 MAX_NAME_LENGTH = 100
@@ -37,6 +42,13 @@ def check_name(name: object, what: str) -> None:
         )
 
 
+def check_frame(name: Any, choices: Collection[str], has_epoch: bool) -> None:
+    if not isinstance(name, str) or name not in choices:
+        raise InputError(f"Unknown frame {name!r}. Choose from {', '.join(choices)}.")
+    if name in DATED_FRAMES and not has_epoch:
+        raise InputError(f"The frame {name!r} needs an epoch. Use the ephemeris model.")
+
+
 def check_mode(
     signal: Any,
     *,
@@ -54,13 +66,19 @@ def check_mode(
     if (peak is None) == (near is None):
         fault = "neither peak nor near" if peak is None else "both peak and near"
         raise InputError(f"{where} has {fault}. Give one: a rank (1 is largest), or a frequency.")
-    if peak is not None and not (_is_integer(peak) and 1 <= peak <= MAX_PEAK):
+    if peak is not None and not (is_integer(peak) and 1 <= peak <= MAX_PEAK):
         raise InputError(f"{where}.peak is {peak!r}. Give a whole number from 1 to {MAX_PEAK}.")
-    for key, value in (("near", near), ("frequency", frequency), ("max_amplitude", max_amplitude)):
-        if any(number <= 0 for number in _known(value, f"{where}.{key}")):
+    if isinstance(frequency, Mapping):
+        _check_multiples(frequency, f"{where}.frequency")
+    for key, value in (
+        ("near", near),
+        ("frequency", _unlocked(frequency)),
+        ("max_amplitude", max_amplitude),
+    ):
+        if any(number <= 0 for number in known_numbers(value, f"{where}.{key}")):
             raise InputError(f"{where}.{key} is {value}. Give a number above 0.")
-    _known(phase, f"{where}.phase")
-    amplitudes = _known(amplitude, f"{where}.amplitude")
+    known_numbers(phase, f"{where}.phase")
+    amplitudes = known_numbers(amplitude, f"{where}.amplitude")
     if any(number < 0 for number in amplitudes):
         raise InputError(f"{where}.amplitude is {amplitude}. Give 0 or more; phase holds the sign.")
     if amplitude is not None and max_amplitude is not None:
@@ -75,8 +93,8 @@ def check_mode(
 def check_nyquist(step: float, *, near: Any = None, frequency: Any = None, where: str) -> None:
     """Refuse a mode's frequencies if samples this far apart cannot show them."""
     nyquist = math.pi / step
-    for key, value in (("near", near), ("frequency", frequency)):
-        highest = max(_known(value, f"{where}.{key}"), default=0.0)
+    for key, value in (("near", near), ("frequency", _unlocked(frequency))):
+        highest = max(known_numbers(value, f"{where}.{key}"), default=0.0)
         if highest >= nyquist:
             raise InputError(
                 f"{where}.{key} is {highest:.6g}, above the Nyquist frequency {nyquist:.6g}. "
@@ -111,7 +129,7 @@ def check_offsets(
                 raise InputError(
                     f"{where} has phase_offsets for the unknown mode {key!r}. {suggest(key, table)}"
                 )
-            if 0 in _known(table[key].amplitude, f"modes.{key}.amplitude"):
+            if 0 in known_numbers(table[key].amplitude, f"modes.{key}.amplitude"):
                 raise InputError(
                     f"{where} has phase_offsets for mode {key!r}, which amplitude = 0 removes. "
                     "Drop the offset."
@@ -155,11 +173,23 @@ def reference_waves(names: Sequence[str], references: Sequence[str | None]) -> l
     return waves
 
 
-def _is_integer(value: object) -> bool:
+def _check_multiples(terms: Mapping[Any, Any], key: str) -> None:
+    """`locks.check_locks` goes on, once the other modes and the model are known."""
+    if not terms or any(not isinstance(name, str) or n is None for name, n in terms.items()):
+        raise InputError(f"{key} is {terms!r}. Give multiples by name, like synodic = 4.5.")
+    for name, count in terms.items():
+        known_numbers(count, f"{key}.{name}")
+
+
+def _unlocked(frequency: Any) -> Any:
+    return None if isinstance(frequency, Mapping) else frequency
+
+
+def is_integer(value: object) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
-def _known(value: Any, key: str) -> list[float]:
+def known_numbers(value: Any, key: str) -> list[float]:
     """The finite numbers in a scalar or an array; none if it is absent or being traced."""
     if value is None:
         return []

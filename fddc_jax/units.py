@@ -2,7 +2,9 @@
 
 import math
 import re
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from fddc_jax.constants import AU_KM, EARTH_MOON, SECONDS_PER_DAY, Constants
 from fddc_jax.errors import InputError
@@ -48,6 +50,14 @@ def parse_quantity(text: str, dimension: Dimension, constants: Constants = EARTH
     if not math.isfinite(value):
         raise InputError(f"{text!r} is too large. {remedy}")
     return value
+
+
+def mean_from_true(true_anomaly: Any, e: Any, xp: Any = np) -> Any:
+    """The mean anomaly, in the same turn. It is here so that files are read without JAX."""
+    true, e = xp.asarray(true_anomaly, float), xp.asarray(e, float)
+    ratio = e / (1 + xp.sqrt(xp.abs(1 - e * e)))
+    eccentric = true - 2 * xp.arctan2(ratio * xp.sin(true), 1 + ratio * xp.cos(true))
+    return (eccentric - e * xp.sin(eccentric))[()]
 
 
 def _fault(unit: str, scales: dict[Dimension, dict[str, float]]) -> str:

@@ -5,41 +5,82 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from ephemeris_cache.orientation import TO_MEAN_EARTH, orientation_table, principal_axes
 from fddc_jax import frames
-from fddc_jax.checks import as_array
+from fddc_jax.checks import as_array, is_traced
 from fddc_jax.dynamics.model import Model
+from fddc_jax.dynamics.series import Series
 from fddc_jax.errors import InputError
+from fddc_jax.rules import FRAMES, MOON_FRAMES, check_frame
+from fddc_jax.runtime.compiled import compiled
 
-FRAMES = ("model", "rotating", "inertial", "earth-orbit")
+
+class Frame(eqx.Module):
+    """One of the model's frames, turned by the Moon's orientation and then by a fixed matrix."""
+
+    base: str = eqx.field(static=True)
+    fixed: Any = None
+    moon: Series | None = None
+    spins: bool = eqx.field(static=True, default=True)  # else velocities are inertial ones
+
+    def from_base(self, time: jax.Array, state: jax.Array, inverse: bool = False) -> jax.Array:
+        if self.fixed is None:
+            return state
+        matrix, rate = self.fixed, jnp.zeros((3, 3))
+        if self.moon is not None:
+            matrix, rate = (matrix @ part.reshape(3, 3) for part in self.moon.with_rate(time))
+        matrix, rate = (matrix.T, rate.T) if inverse else (matrix, rate)
+        carried = frames.rotate(rate * self.spins, jnp.zeros(3), state[:3])
+        return frames.rotate(matrix, state[:3], state[3:]) + carried
 
 
 def convert(model: Model, state: Any, source: str, target: str, time: Any = 0.0) -> jax.Array:
     """Move states of shape (..., 6), at times of shape (...), from one frame to another.
 
-    "model" is the model's own frame. "inertial" and "earth-orbit" are Moon-centred.
+    "model" is the model's own frame. All the others but "rotating" are Moon-centred.
     """
-    for frame in (source, target):
-        if frame not in FRAMES:
-            raise InputError(f"Unknown frame {frame!r}. Choose from {', '.join(FRAMES)}.")
-    state = as_array(state)
-    if state.shape[-1:] != (6,):
-        raise InputError(f"state has shape {state.shape}. Its last axis must have six elements.")
-    if frame_of(model, source) == frame_of(model, target):
+    first, second = (frame_of(model, name, ("model", *FRAMES)) for name in (source, target))
+    state = as_states(state)
+    if source == target or (first.base == second.base and first.fixed is second.fixed is None):
         return state
-    return _convert(model, state, source, target, as_array(time))
+    return between(model, state, first, second, as_array(time))
 
 
-def frame_of(model: Model, frame: str = "model") -> str:
-    """The frame's common name, if it has one."""
-    is_known = frame == "model" and not model._overrides({"to_rotating", "from_rotating"})
-    return model._frame if is_known else frame
+def as_states(states: Any) -> jax.Array:
+    states = as_array(states)
+    if states.shape[-1:] != (6,):
+        raise InputError(f"state has shape {states.shape}. Its last axis must have six elements.")
+    return states
 
 
-@eqx.filter_jit
-def _convert(model: Model, state: jax.Array, source: str, target: str, time: jax.Array) -> Any:
+def frame_of(
+    model: Any, name: str = "model", choices: Any = ("model",), spins: bool = True
+) -> Frame:
+    check_frame(name, choices, hasattr(model, "_epoch"))
+    if name == "model":
+        return Frame(name if model._overrides({"to_rotating", "from_rotating"}) else model._frame)
+    if name not in MOON_FRAMES:
+        return Frame("inertial" if name == "icrf" else name)
+    fixed = TO_MEAN_EARTH if name.startswith("mean-earth") else np.eye(3)
+    if name.endswith("j2000"):
+        return Frame("inertial", fixed @ principal_axes(0.0)[0][0])
+    if is_traced(model._epoch):
+        raise InputError(
+            f"The frame {name!r} reads a table for the model's epoch, which is being traced. "
+            "Let the traced function close over the model, and not take it as an argument."
+        )
+    return Frame("inertial", fixed, model._tabulate(orientation_table), spins)
+
+
+@compiled
+def between(model: Model, state: jax.Array, source: Frame, target: Frame, time: jax.Array) -> Any:
     def one(state: jax.Array, time: jax.Array) -> jax.Array:
-        return _leave(model, time, _enter(model, time, state, source), target)
+        state = source.from_base(time, state, inverse=True)
+        if source.base != target.base:
+            state = _leave(model, time, _enter(model, time, state, source.base), target.base)
+        return target.from_base(time, state)
 
     return jnp.vectorize(one, signature="(6),()->(6)")(state, time)
 

@@ -10,8 +10,10 @@ from jax.typing import ArrayLike
 from fddc_jax.checks import as_mass_ratio
 from fddc_jax.constants import EARTH_MOON, Constants
 from fddc_jax.dynamics.force_model import ForceModel, small_turn
-from fddc_jax.dynamics.forces.force import Force, Settle
+from fddc_jax.dynamics.forces.force import Force, Stages
 from fddc_jax.dynamics.forces.point_masses import PointMasses
+from fddc_jax.dynamics.forces.rules import NEED_AN_EPOCH
+from fddc_jax.errors import InputError
 
 
 class CR3BP(ForceModel):
@@ -19,7 +21,11 @@ class CR3BP(ForceModel):
 
     mu: jax.Array
 
-    def __init__(self, mu: ArrayLike | None = None, *, constants: Constants = EARTH_MOON):
+    def __init__(
+        self, mu: ArrayLike | None = None, *, constants: Constants = EARTH_MOON, forces: Any = ()
+    ):
+        if forces:
+            raise InputError(f"The CR3BP takes no forces. {NEED_AN_EPOCH} Use EphemerisModel.")
         self.constants = constants
         self.mu = as_mass_ratio(constants.mu if mu is None else mu)
 
@@ -32,7 +38,7 @@ class CR3BP(ForceModel):
     def _terms(self) -> tuple[Force, ...]:
         return (PointMasses(self.mu),)
 
-    def _places(self, start: Any, offsets: Any, settle: Settle) -> jax.Array:
-        cosine_less_one, sine = map(settle, small_turn(offsets))
-        x, y, _ = np.eye(3).reshape(3, 3, *[1] * offsets.ndim)
+    def _places(self, stages: Stages) -> jax.Array:
+        cosine_less_one, sine = map(stages.settle, small_turn(stages.offsets))
+        x, y, _ = np.eye(3).reshape(3, 3, *[1] * stages.offsets.ndim)
         return (-1 - cosine_less_one) * x - sine * y

@@ -1,8 +1,9 @@
-"""The Sun, the Earth and the Moon as point masses on their real paths."""
+"""The Sun, the Earth and the Moon on their real paths, and any further forces."""
 
 import math
 import os
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -14,8 +15,10 @@ from fddc_jax import frames
 from fddc_jax.checks import as_array, is_traced, require_float64
 from fddc_jax.constants import EARTH_MOON, Constants
 from fddc_jax.dynamics.force_model import ForceModel
-from fddc_jax.dynamics.forces.force import Force, Settle
+from fddc_jax.dynamics.forces.force import Force, Stages, changed
 from fddc_jax.dynamics.forces.point_masses import PointMasses
+from fddc_jax.dynamics.forces.rules import reading
+from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.series import Series
 from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
@@ -29,16 +32,19 @@ class EphemerisModel(ForceModel):
     """Moon-centred J2000, nondimensional, with time zero at the epoch.
 
     `epoch` is a calendar date or a Julian date, and `span` is how long after it the model must
-    hold. `kernel` names an SPK file; the default is DE440.
+    hold. `kernel` names an SPK file; the default is DE440. `forces` add to the pull of the three
+    bodies as points.
     """
 
     mu: jax.Array
     mu_sun: jax.Array
+    forces: tuple[Force, ...]
     kernel: Any = eqx.field(static=True)
     # Leaves rather than static fields, so that another epoch reuses the compiled code.
     _epoch: jax.Array
     _span: jax.Array
     _table: Series  # the Earth's position, then the Sun's
+    _is_ready: bool = eqx.field(static=True, default=False)
     _frame: ClassVar[str] = "inertial"
 
     def __init__(
@@ -48,25 +54,25 @@ class EphemerisModel(ForceModel):
         *,
         kernel: str | os.PathLike[str] | None = None,
         constants: Constants = EARTH_MOON,
+        forces: Iterable[Force] = (),
     ):
         require_float64()
         if isinstance(span, str) or not 0 < float(span) < math.inf:
             raise InputError(f"span is {span!r}. Give a positive time, such as 20 * fddc.YEAR.")
         epoch_et = float(epoch) if isinstance(epoch, Seconds) else parse_epoch(epoch)
-        span_s = float(span) * constants.time_s
-        try:
-            table = ephemeris_cache.load_table(epoch_et, epoch_et + span_s, kernel)
-        except ephemeris_cache.EphemerisError as error:
-            raise InputError(str(error)) from None
+        forces = _checked(forces)
+        with reading():
+            table = ephemeris_cache.load_table(
+                epoch_et, epoch_et + float(span) * constants.time_s, kernel
+            )
         self.constants, self.kernel = constants, table.kernel
         self.mu = as_array(constants.mu)
         self.mu_sun = as_array(constants.mu * (constants.gm_sun_km3_s2 / constants.gm_moon_km3_s2))
-        self._epoch, self._span = as_array(epoch_et), as_array(span)
-        self._table = Series(
-            (table.start_et - epoch_et) / constants.time_s,
-            table.interval_s / constants.time_s,
-            table.coefficients / constants.length_km,
-        )
+        # Concrete even inside a `jit`, since more tables may be made from them.
+        with jax.ensure_compile_time_eval():
+            self._epoch, self._span = as_array(epoch_et), as_array(span)
+        self._table = self._series(table, constants.length_km)
+        self.forces = tuple(force._loaded(self, kernel) for force in forces)
 
     @property
     def epoch_et(self) -> float:
@@ -92,10 +98,43 @@ class EphemerisModel(ForceModel):
         return self.constants.forcing
 
     def _terms(self) -> tuple[Force, ...]:
-        return (PointMasses(self.mu, self.mu_sun),)
+        return PointMasses(self.mu, self.mu_sun), *self.forces
 
-    def _places(self, start: Any, offsets: Any, settle: Settle) -> jax.Array:
-        return self._table.over_step(start, offsets, settle)
+    def _ready(self) -> Self:
+        if self._is_ready or not self.forces:
+            return self
+        return changed(self, forces=tuple(f._ready(self) for f in self.forces), _is_ready=True)
+
+    def _unshaded(self) -> tuple[Self, SolarPressure | None]:
+        pressure = next((force for force in self.forces if type(force) is SolarPressure), None)
+        if pressure is None:
+            return self, None
+        return self._with(changed(pressure, shadow=None)), pressure
+
+    def _with(self, force: Force) -> Self:
+        """With this force in place of the one of its kind. It must need no tables."""
+        if not any(type(own) is type(force) for own in self.forces):
+            kind = type(force).__name__
+            raise InputError(f"The model has no {kind} to replace. Add one to its forces.")
+        forces = tuple(force if type(own) is type(force) else own for own in self.forces)
+        return changed(self, forces=forces)
+
+    def _cautions(self, nearest: float) -> list[str]:
+        km = nearest * self.constants.length_km
+        return super()._cautions(nearest) + [c for f in self.forces for c in f._cautions(km)]
+
+    def _tabulate(self, load: Callable[[float, float], Any], unit: float = 1.0) -> Series:
+        """`load` makes a table between two epochs."""
+        with reading():
+            stop_et = self.epoch_et + float(self._span) * self.constants.time_s
+            return self._series(load(self.epoch_et, stop_et), unit)
+
+    def _series(self, table: ephemeris_cache.Table, unit: float) -> Series:
+        start, seconds = table.start_et - self.epoch_et, self.constants.time_s
+        return Series(start / seconds, table.interval_s / seconds, table.coefficients / unit)
+
+    def _places(self, stages: Stages) -> jax.Array:
+        return self._table.over_step(stages)
 
     def _check_times(self, first: float, last: float) -> None:
         if not is_traced(self._span) and (first < 0 or last > float(self._span) * (1 + 1e-9)):
@@ -103,3 +142,19 @@ class EphemerisModel(ForceModel):
                 f"Times {first:.6g} to {last:.6g} leave the model's span of {self._span:.6g}. "
                 "Build the EphemerisModel with a span that covers them."
             )
+
+
+def _checked(forces: Any) -> tuple[Force, ...]:
+    listed = (
+        tuple(forces) if isinstance(forces, Iterable) and not isinstance(forces, str) else (forces,)
+    )
+    for force in listed:
+        if not isinstance(force, Force):
+            raise InputError(
+                f"forces holds {force!r:.100}. Give a list such as [fddc.Gravity(8)]; "
+                "a force of your own is an instance of a subclass of fddc.Force."
+            )
+        kind = type(force)
+        if kind.__module__.startswith("fddc_jax.") and sum(type(f) is kind for f in listed) > 1:
+            raise InputError(f"forces holds {kind.__name__} twice, which would add both. Keep one.")
+    return listed

@@ -6,10 +6,12 @@ import operator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from fddc_jax.dynamics.forces.force import Bodies, Force, Settle
+from fddc_jax.dynamics.forces.force import Bodies, Force, Stages
 from fddc_jax.dynamics.model import Model
+from fddc_jax.errors import InputError
 
 LONGEST_STEP = 1 / 16  # about six hours; `_bodies` need hold no further
 
@@ -26,13 +28,13 @@ class ForceModel(Model):
         """The forces, point masses first."""
 
     @abc.abstractmethod
-    def _places(self, start: Any, offsets: Any, settle: Settle) -> jax.Array:
-        """`Bodies.places`, with these offsets from the time `start` on axis 1."""
+    def _places(self, stages: Stages) -> jax.Array:
+        """`Bodies.places`, with the stages on axis 1."""
 
-    def _bodies(self, start: Any, offsets: Any, settle: Settle) -> Any:
+    def _bodies(self, stages: Stages) -> Any:
         """What each force has prepared for these times."""
-        bodies = Bodies(start + offsets, self._places(start, offsets, settle))
-        return [force._prepare(bodies, settle) for force in self._terms()]
+        bodies = Bodies(stages.start + stages.offsets, self._places(stages))
+        return [force._prepare(bodies, stages) for force in self._terms()]
 
     def _acceleration(self, bodies: Any, position: jax.Array) -> jax.Array:
         """Relative to the Moon, given `_bodies` at one time."""
@@ -40,12 +42,19 @@ class ForceModel(Model):
         for force, prepared in zip(self._terms(), bodies, strict=True):
             one_by_one = position.ndim > 1 and not force._takes_lanes
             pull = jax.vmap(force.acceleration, -1, -1) if one_by_one else force.acceleration
-            pulls.append(pull(position, prepared))
+            pulls.append(jnp.asarray(pull(position, prepared), float))
+            if pulls[-1].shape != position.shape:
+                raise InputError(f"{type(force).__name__}.acceleration must return three numbers.")
         return functools.reduce(operator.add, pulls)
 
     def _acceleration_at(self, time: Any, position: jax.Array) -> jax.Array:
-        bodies = self._bodies(time, np.zeros(1), lambda same: same)
-        return self._acceleration(jax.tree.map(lambda rows: rows[..., 0], bodies), position)
+        model = self._ready()
+        bodies = model._bodies(Stages(time, np.zeros(1), lambda same: same))
+        return model._acceleration(jax.tree.map(lambda rows: rows[..., 0], bodies), position)
+
+    def _unshaded(self) -> tuple["ForceModel", Any]:
+        """The model in full sun, and the solar pressure whose shadows that leaves out, if any."""
+        return self, None
 
 
 def is_sum_of_forces(model: Model) -> bool:

@@ -1,7 +1,7 @@
 """The interface that every dynamical model implements."""
 
 import abc
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -50,6 +50,10 @@ class Model(eqx.Module):
 
     def _hill_radius(self) -> jax.Array:
         return jnp.cbrt(self.mu / 3)
+
+    def _ready(self) -> Self:
+        """With what follows from its fields worked out, so that a flight's loops need not."""
+        return self
 
     def _forcing(self) -> dict[str, float]:
         """The frequencies with which the model drives every orbit, by name."""

@@ -1,30 +1,40 @@
-"""Keplerian elements in the Earth orbit frame, to and from the states of any model."""
+"""Keplerian elements about the Moon, to and from the states of any model."""
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax.checks import as_array, is_traced, require_float64
 from fddc_jax.constants import Constants
-from fddc_jax.dynamics.conversion import convert
+from fddc_jax.dynamics.conversion import Frame, as_states, between, frame_of
 from fddc_jax.dynamics.model import Model
 from fddc_jax.elements import Elements, elements_to_state, state_to_elements
 from fddc_jax.errors import InputError
+from fddc_jax.rules import ELEMENT_FRAMES
+from fddc_jax.runtime.compiled import compiled
 
 
-def from_elements(model: Model, elements: Elements, time: Any = 0.0) -> jax.Array:
-    """The state in the model's own frame. Elements of shape (...) give states of shape (..., 6)."""
+def from_elements(
+    model: Model, elements: Elements, time: Any = 0.0, *, frame: str = "earth-orbit"
+) -> jax.Array:
+    """The state in the model's own frame. Elements of shape (...) give states of shape (..., 6).
+
+    The Moon's axes are taken as they stand at `time`, and velocities in them are inertial.
+    """
     elements = checked_elements(elements, model.mu, model.constants)
-    return _states(model, elements, as_array(time))
+    return _states(model, elements, frame_of(model, frame, ELEMENT_FRAMES, False), as_array(time))
 
 
-def to_elements(model: Model, states: Any, times: Any = 0.0) -> Elements:
+def to_elements(
+    model: Model, states: Any, times: Any = 0.0, *, frame: str = "earth-orbit"
+) -> Elements:
     """The elements of states of shape (..., 6) in the model's own frame, each of shape (...)."""
     require_float64()
-    elements = _elements(model, as_array(states), as_array(times))
+    elements = _elements(
+        model, as_states(states), frame_of(model, frame, ELEMENT_FRAMES, False), as_array(times)
+    )
     if not is_traced(elements):
         refuse(
             ~np.isfinite(elements).all(axis=0),
@@ -82,19 +92,19 @@ def refuse(bad: Any, message: str, values: Any = None) -> None:
         raise InputError(message.format(where=where, value=value))
 
 
-@eqx.filter_jit
-def _states(model: Model, elements: Elements, time: jax.Array) -> jax.Array:
+@compiled
+def _states(model: Model, elements: Elements, frame: Frame, time: jax.Array) -> jax.Array:
     def one(*values: jax.Array) -> jax.Array:
         return elements_to_state(Elements(*values), model.mu)
 
     states = jnp.vectorize(one, signature="(),(),(),(),(),()->(6)")(*elements)
-    return convert(model, states, "earth-orbit", "model", time)
+    return between(model, states, frame, frame_of(model), time)
 
 
-@eqx.filter_jit
-def _elements(model: Model, states: jax.Array, times: jax.Array) -> Elements:
+@compiled
+def _elements(model: Model, states: jax.Array, frame: Frame, times: jax.Array) -> Elements:
     def one(state: jax.Array) -> tuple[jax.Array, ...]:
         return tuple(state_to_elements(state, model.mu))
 
-    states = convert(model, states, "model", "earth-orbit", times)
+    states = between(model, states, frame_of(model), frame, times)
     return Elements(*jnp.vectorize(one, signature="(6)->(),(),(),(),(),()")(states))

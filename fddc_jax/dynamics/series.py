@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax.checks import as_array
-from fddc_jax.dynamics.forces.force import Settle
+from fddc_jax.dynamics.forces.force import Stages
 
 # Tables come in a few sizes, so that another span seldom compiles. The first holds 27 years.
 _FEWEST_ROWS, _GROWTH = 2560, 4
@@ -35,8 +35,9 @@ class Series(eqx.Module):
         self.start, self.interval, self.last = map(as_array, (start, interval, rows - 1))
         self.powers = as_array(np.pad(change @ chebyshev, ((0, size - rows), (0, 0), (0, 0))))
 
-    def over_step(self, start: Any, offsets: Any, settle: Settle) -> jax.Array:
-        """Shaped (components, offsets), and then lanes if `start` has them."""
+    def over_step(self, stages: Stages) -> jax.Array:
+        """Shaped (components, offsets), and then lanes if there are any."""
+        start, offsets, settle = stages
         # One record serves a whole step. Steps are hours long and records days, so the
         # polynomial is used only just past its end.
         record = jax.vmap(self._record, 0, -1) if jnp.ndim(start) else self._record
@@ -62,13 +63,18 @@ class Series(eqx.Module):
         return row(self.powers, index.astype(int)), centre
 
     def _evaluate(self, powers: jax.Array, from_centre: jax.Array) -> jax.Array:
-        scaled = from_centre * (2 / self.interval)
-        *lower, value = jnp.unstack(powers)
-        for coefficient in reversed(lower):
-            value = value * scaled + coefficient
-        return value
+        return horner(powers, from_centre * (2 / self.interval))
+
+
+def horner(powers: Any, at: Any) -> jax.Array:
+    """A polynomial, from its coefficients along axis 0."""
+    *lower, value = powers
+    for coefficient in reversed(lower):
+        value = value * at + coefficient
+    return value
 
 
 def row(array: Any, index: Any, axis: int = 0) -> jax.Array:
     """Indexing, without the equations that a negative index would need."""
+    axis %= array.ndim
     return jax.lax.dynamic_index_in_dim(array, index, axis, False, allow_negative_indices=False)

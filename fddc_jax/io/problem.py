@@ -8,6 +8,7 @@ from pathlib import Path
 
 import ephemeris_cache
 from fddc_jax.errors import InputError
+from fddc_jax.io.force_data import force_data
 from fddc_jax.io.problem_data import Problem, ResultGuess, StateGuess, TrajectoryGuess
 from fddc_jax.io.problem_guess import check_position
 from fddc_jax.io.problem_reader import read_problem
@@ -33,6 +34,7 @@ def parse_problem(text: str, base_directory: str | os.PathLike[str] = ".") -> Pr
     """Read a problem from TOML text. The paths in it start from `base_directory`."""
     problem = read_problem(text, Path(base_directory).absolute())
     distance = _distance_at_epoch(problem)
+    force_data(problem)
     load = functools.cache(load_solution)
     for satellite in problem.satellites:
         with naming(satellite.name if len(problem.satellites) > 1 else None):

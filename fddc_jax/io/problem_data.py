@@ -2,10 +2,13 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fddc_jax import rules
 from fddc_jax.constants import Constants
+
+if TYPE_CHECKING:
+    from fddc_jax.io.sites import Site
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,6 +20,51 @@ class ModelSpec:
 
 
 @dataclasses.dataclass(frozen=True)
+class GravitySpec:
+    degree: int
+    order: int
+    file: Path | None = None  # None is the bundled GRGM1200A
+
+
+@dataclasses.dataclass(frozen=True)
+class SolarPressureSpec:
+    area_m2: float
+    mass_kg: float
+    reflectivity: float = 1.0
+    shadow: bool = True
+
+
+@dataclasses.dataclass(frozen=True)
+class ForcesSpec:
+    """What acts on one satellite besides the point masses. Only its solar pressure is its own."""
+
+    gravity: GravitySpec | None = None
+    solar_pressure: SolarPressureSpec | None = None
+    planets: tuple[str, ...] = ()
+    earth_j2: bool = False
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def describe(self) -> list[str]:
+        """A line for each force."""
+        lines = []
+        if field := self.gravity:
+            name = field.file.name if field.file else "GRGM1200A"
+            lines.append(
+                f"Lunar gravity field {name} to degree {field.degree}, order {field.order}"
+            )
+        if sphere := self.solar_pressure:
+            lines.append(
+                f"Solar pressure on {sphere.area_m2:g} m^2 and {sphere.mass_kg:g} kg, reflectivity "
+                f"{sphere.reflectivity:g}, {'with conical' if sphere.shadow else 'without'} shadows"
+            )
+        if self.planets:
+            lines.append(f"Planets as point masses: {', '.join(self.planets).title()}")
+        return lines + ["The Earth's J2"] * self.earth_j2
+
+
+@dataclasses.dataclass(frozen=True)
 class ShootingSpec:
     patchpoints_per_revolution: int
     period: float | None = None  # of a revolution, for guesses that have none
@@ -24,7 +72,7 @@ class ShootingSpec:
 
 @dataclasses.dataclass(frozen=True)
 class StateGuess:
-    frame: str  # "rotating", "inertial" or "earth-orbit"
+    frame: str  # one of rules.FRAMES
     state: tuple[float, ...]
 
 
@@ -38,6 +86,13 @@ class ElementsGuess:
     raan: float
     argp: float
     mean_anomaly: float
+
+
+@dataclasses.dataclass(frozen=True)
+class PublishedElementsGuess(ElementsGuess):
+    """Given with a frame or a true anomaly."""
+
+    frame: str = "earth-orbit"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,13 +124,13 @@ class ModeSpec:
     signal: str
     peak: int | None = None
     near: float | None = None
-    frequency: float | None = None
+    frequency: float | dict[str, float] | None = None
     amplitude: float | None = None
     phase: float | None = None
     max_amplitude: float | None = None
 
     @property
-    def targets(self) -> dict[str, float]:
+    def targets(self) -> dict[str, Any]:
         """Those of frequency, amplitude, phase and max_amplitude that are given."""
         return {key: getattr(self, key) for key in rules.TARGETS if getattr(self, key) is not None}
 
@@ -89,6 +144,7 @@ class SatelliteSpec:
     modes: dict[str, ModeSpec]
     relative_to: str | None = None
     phase_offsets: dict[str, float] = dataclasses.field(default_factory=dict)
+    forces: ForcesSpec = ForcesSpec()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,3 +158,9 @@ class Problem:
     solver: dict[str, Any]  # only the options that were given, as keyword arguments
     shooting: ShootingSpec | None  # None is single shooting
     satellites: tuple[SatelliteSpec, ...]  # at least one, in the file's order
+    sites: tuple["Site", ...] = ()
+
+    def forces_of(self, satellite: str | None = None) -> ForcesSpec:
+        """Without a name, those of the first."""
+        by_name = {spec.name: spec.forces for spec in self.satellites}
+        return self.satellites[0].forces if satellite is None else by_name[satellite]

@@ -119,6 +119,12 @@ def integer(lowest: int, highest: int) -> Reader:
     return read
 
 
+def boolean(field: Field) -> bool:
+    if not isinstance(field.value, bool):
+        raise field.refusal("Give true or false, without quotes.")
+    return field.value
+
+
 def text(field: Field) -> str:
     if not (isinstance(field.value, str) and field.value.strip()):
         raise field.refusal("Give some text, in quotes.")

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from fddc_jax import rules
 from fddc_jax.constants import SYSTEM, Constants
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
@@ -11,12 +12,14 @@ from fddc_jax.io.problem_data import (
     FamilyGuess,
     Guess,
     ModelSpec,
+    PublishedElementsGuess,
     ResultGuess,
     StateGuess,
     TrajectoryGuess,
 )
 from fddc_jax.io.problem_fields import Field, require
 from fddc_jax.seeds.request import FAMILIES, requested_period
+from fddc_jax.units import mean_from_true
 
 _KINDS = {
     "state": {"frame", "state"},
@@ -26,6 +29,7 @@ _KINDS = {
     "trajectory": {"trajectory"},
 }
 _ONE_KIND = "Give exactly one of: frame and state, elements, family, result, trajectory."
+_ANOMALIES = {"mean_anomaly", "true_anomaly"}
 _MAX_DISTANCE = 100.0
 
 
@@ -33,7 +37,7 @@ def read_guess(field: Field) -> dict[str, Any]:
     """The values of one guess table, which another may still add to."""
     values = field.table(
         {
-            "frame": fields.choice("rotating", "inertial", "earth-orbit"),
+            "frame": fields.choice(*rules.FRAMES),
             "state": _state,
             "elements": _elements,
             "family": fields.choice(*FAMILIES),
@@ -47,6 +51,8 @@ def read_guess(field: Field) -> dict[str, Any]:
         }
     )
     given = [min(keys & values.keys()) for keys in _KINDS.values() if keys & values.keys()]
+    if given == ["frame", "elements"] and "state" not in values:
+        raise InputError(f"{field.key}.frame is that of a state. Move it to {field.key}.elements.")
     if len(given) > 1:
         raise InputError(f"{field.key} has both {given[0]} and {given[1]}. {_ONE_KIND}")
     if {"period", "resonance"} <= values.keys():
@@ -62,7 +68,9 @@ def merge_guesses(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]
         shared = {key: shared[key] for key in shared.keys() - {"period", "resonance"}}
     merged = shared | own
     if "elements" in merged:
-        merged["elements"] = shared.get("elements", {}) | own.get("elements", {})
+        common, changes = shared.get("elements", {}), own.get("elements", {})
+        replaced = _ANOMALIES if _ANOMALIES & changes.keys() else set()
+        merged["elements"] = {key: common[key] for key in common.keys() - replaced} | changes
     return merged
 
 
@@ -75,6 +83,8 @@ def build_guess(values: dict[str, Any], model: ModelSpec, constants: Constants) 
         return stored(values[kind], values.get("satellite"))
     if "satellite" in values:
         raise InputError("guess.satellite picks from a result or a trajectory file. Drop it.")
+    frame = values.get("elements", values).get("frame", "rotating")
+    rules.check_frame(frame, rules.FRAMES, model.epoch_et is not None)
     if kind == "elements":
         return _elements_guess(values["elements"], model.mu, constants)
     if kind == "family":
@@ -146,8 +156,14 @@ def _family_guess(values: dict[str, Any], constants: Constants) -> FamilyGuess:
 
 def _elements(field: Field) -> dict[str, Any]:
     length = fields.positive(fields.quantity("length"))
-    angles = dict.fromkeys(("raan", "argp", "mean_anomaly"), fields.angle)
-    return field.table({"a": length, "e": _eccentricity, "i": _inclination, **angles})
+    angles = dict.fromkeys(("raan", "argp", "mean_anomaly", "true_anomaly"), fields.angle)
+    frame = fields.choice(*rules.ELEMENT_FRAMES)
+    values = field.table(
+        {"a": length, "e": _eccentricity, "i": _inclination, **angles, "frame": frame}
+    )
+    if values.keys() >= _ANOMALIES:
+        raise InputError(f"{field.key} has both mean_anomaly and true_anomaly. Keep one.")
+    return values
 
 
 def _eccentricity(field: Field) -> float | None:
@@ -168,10 +184,19 @@ def _inclination(field: Field) -> float:
 def _elements_guess(values: dict[str, Any], mu: float, constants: Constants) -> ElementsGuess:
     require(values, "guess.elements", "a", "i")
     if values.get("e") is None:
+        if values.get("frame", "earth-orbit") != "earth-orbit":
+            raise InputError(
+                "guess.elements.e follows from i only in the Earth orbit frame, where an orbit is "
+                "frozen. Give e as a number, or drop the frame."
+            )
         values = {"argp": math.pi / 2} | values
         values["e"] = _frozen_eccentricity(values["i"], values["argp"])
     require(values, "guess.elements", "argp")
-    guess = ElementsGuess(**{"raan": 0.0, "mean_anomaly": 0.0} | values)
+    kind = PublishedElementsGuess if values.keys() & {"frame", "true_anomaly"} else ElementsGuess
+    values = {"raan": 0.0, "mean_anomaly": 0.0} | values
+    if "true_anomaly" in values:
+        values["mean_anomaly"] = float(mean_from_true(values.pop("true_anomaly"), values["e"]))
+    guess = kind(**values)
     perilune, radius = guess.a * (1 - guess.e), constants.secondary_radius(mu)
     if perilune <= radius:
         raise InputError(

@@ -9,6 +9,7 @@ from typing import Any
 
 from fddc_jax import rules
 from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES, Constants
+from fddc_jax.dynamics.forces.rules import NEED_AN_EPOCH
 from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
@@ -21,7 +22,9 @@ from fddc_jax.io.problem_data import (
     ShootingSpec,
 )
 from fddc_jax.io.problem_fields import Field
+from fddc_jax.io.problem_forces import READERS as FORCES
 from fddc_jax.io.problem_satellites import read_satellites
+from fddc_jax.io.sites import read_sites
 
 FORMAT = 1
 MIN_SAMPLES = 16
@@ -29,9 +32,9 @@ MIN_SPAN, MAX_SPAN = 1e-6, 1e5  # 0.4 s to 1,190 years
 MAX_ITERATIONS = 100_000
 
 _OPTIONAL = ("constants", "solver", "guess", "modes")
-_SECTIONS = ("format", "model", "sampling", "shooting", "satellites", *_OPTIONAL)
+_SECTIONS = ("format", "model", "sampling", "shooting", "satellites", "sites", *_OPTIONAL)
 _SOLVER = {
-    "refinement": fields.choice("naff", "collocation"),
+    "refinement": fields.choice(*rules.REFINEMENTS),
     "max_iterations": fields.integer(0, MAX_ITERATIONS),
     "frequency_tolerance": fields.positive(fields.quantity("frequency")),
     "amplitude_tolerance": fields.positive(fields.quantity("length")),
@@ -43,20 +46,25 @@ _SOLVER = {
 
 
 def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MOON) -> Problem:
-    document: dict[str, Any] = {name: {} for name in _OPTIONAL} | _parse_toml(text)
+    document: dict[str, Any] = {name: {} for name in _OPTIONAL} | parse_toml(text)
     root = Field(document, "", defaults, base_directory)
     _check_format(root.child("format", document.get("format", 1)))
     constants = _constants(root.child("constants", document["constants"]))
     root = dataclasses.replace(root, constants=constants)
     sections = root.table(dict.fromkeys(_SECTIONS, fields.later), "model", "sampling")
-    model = _model(sections["model"])
+    model, forces = _model(sections["model"])
     sampling = sections["sampling"].table(
         {"span": _span, "samples": fields.integer(MIN_SAMPLES, MAX_SAMPLES)}, "span", "samples"
     )
     span, samples = sampling["span"], sampling["samples"]
     solver = sections["solver"].table(_SOLVER)
     satellites = read_satellites(
-        sections["guess"], sections["modes"], sections.get("satellites"), model, span / samples
+        sections["guess"],
+        sections["modes"],
+        sections.get("satellites"),
+        model,
+        forces,
+        span / samples,
     )
     shooting = None
     if "shooting" in sections:
@@ -65,12 +73,13 @@ def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MO
         raise InputError(
             "modes is missing. Add a table like [modes.C], or [shooting] for continuity alone."
         )
+    sites = read_sites(sections.get("sites"), model.epoch_et is not None)
     return Problem(
-        text, base_directory, model, constants, span, samples, solver, shooting, satellites
+        text, base_directory, model, constants, span, samples, solver, shooting, satellites, sites
     )
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text.removeprefix("\ufeff"))
     except (ValueError, RecursionError) as error:
@@ -116,19 +125,28 @@ def _constants(field: Field) -> Constants:
     return constants
 
 
-def _model(field: Field) -> ModelSpec:
+def _model(field: Field) -> tuple[ModelSpec, dict[str, Any]]:
+    """And the values of its forces, which satellites may add to."""
     kind = fields.choice("cr3bp", "ephemeris", "averaged")
-    values = field.table({"kind": kind, "epoch": _epoch, "kernel": fields.path, "mu": _mu}, "kind")
+    values = field.table(
+        {"kind": kind, "epoch": _epoch, "kernel": fields.path, "mu": _mu} | FORCES, "kind"
+    )
+    forces = {key: values[key] for key in FORCES if key in values}
     if values["kind"] != "ephemeris":
+        for key in forces:
+            raise InputError(
+                f'model.{key} does not apply to kind = "{values["kind"]}". {NEED_AN_EPOCH} '
+                'Drop it, or use kind = "ephemeris".'
+            )
         for key in sorted(values.keys() & {"epoch", "kernel"}):
             raise InputError(f'model.{key} applies only to kind = "ephemeris". Drop it.')
-        return ModelSpec(values["kind"], values.get("mu", field.constants.mu))
+        return ModelSpec(values["kind"], values.get("mu", field.constants.mu)), {}
     if "mu" in values:
         raise InputError(
             'model.mu does not apply to kind = "ephemeris". Set the GM values under [constants].'
         )
     fields.require(values, "model", "epoch")
-    return ModelSpec("ephemeris", field.constants.mu, values["epoch"], values.get("kernel"))
+    return ModelSpec("ephemeris", field.constants.mu, values["epoch"], values.get("kernel")), forces
 
 
 def _epoch(field: Field) -> float:

@@ -9,14 +9,23 @@ from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
 from fddc_jax.io.problem_data import ModelSpec, ModeSpec, SatelliteSpec
 from fddc_jax.io.problem_fields import Field
+from fddc_jax.io.problem_forces import build_forces, read_pressure
 from fddc_jax.io.problem_guess import build_guess, merge_guesses, read_guess
+from fddc_jax.locks import check_locks
 
 MAX_MODES = 32
 MAX_SATELLITES = 10_000
 
+
+def _frequency(field: Field) -> float | dict[str, float]:
+    if isinstance(field.value, dict):
+        return {name: fields.number(entry) for name, entry in field.entries().items()}
+    return fields.quantity("frequency")(field)
+
+
 _PER_SATELLITE = {
     "near": fields.quantity("frequency"),
-    "frequency": fields.quantity("frequency"),
+    "frequency": _frequency,
     "amplitude": fields.quantity("length"),
     "phase": fields.angle,
     "max_amplitude": fields.quantity("length"),
@@ -27,13 +36,20 @@ _Modes = dict[str, dict[str, Any]]
 
 
 def read_satellites(
-    guess: Field, modes: Field, listed: Field | None, model: ModelSpec, step: float
+    guess: Field,
+    modes: Field,
+    listed: Field | None,
+    model: ModelSpec,
+    forces: dict[str, Any],
+    step: float,
 ) -> tuple[SatelliteSpec, ...]:
-    """Every satellite, with the shared guess and modes merged in. With none listed, one."""
+    """Every satellite, with the shared guess, modes and forces merged in. With none listed, one."""
     shared_guess, shared_modes = read_guess(guess), _shared_modes(modes)
-    common = _build_modes(shared_modes, step)
+    forcing = {} if model.epoch_et is None else guess.constants.forcing
+    common = _build_modes(shared_modes, step, forcing)
     if listed is None:
-        return (SatelliteSpec("sat1", build_guess(shared_guess, model, guess.constants), common),)
+        only = build_guess(shared_guess, model, guess.constants)
+        return (SatelliteSpec("sat1", only, common, forces=build_forces(forces)),)
     satellites = []
     for number, item in enumerate(_listed(listed), 1):
         own = _own_values(item, shared_modes)
@@ -43,9 +59,10 @@ def read_satellites(
             satellite = SatelliteSpec(
                 name,
                 build_guess(merged, model, guess.constants),
-                _build_modes(own["modes"], step) if "modes" in own else dict(common),
+                _build_modes(own["modes"], step, forcing) if "modes" in own else dict(common),
                 own.get("relative_to"),
                 own.get("phase_offsets", {}),
+                build_forces(forces, own.get("solar_pressure", own.get("model"))),
             )
         satellites.append(satellite)
     _check_references(satellites)
@@ -72,15 +89,26 @@ def _listed(field: Field) -> list[Field]:
 
 
 def _own_values(field: Field, shared_modes: _Modes) -> dict[str, Any]:
-    return field.table(
+    values = field.table(
         {
             "name": _name,
             "guess": read_guess,
             "modes": lambda modes: _overridden(modes, shared_modes),
             "relative_to": _name,
             "phase_offsets": _offsets,
+            "solar_pressure": read_pressure,
+            "model": _own_model,
         }
     )
+    if values.keys() >= {"solar_pressure", "model"}:
+        raise InputError(f"{field.key} has solar_pressure twice, once under model. Keep one.")
+    return values
+
+
+def _own_model(field: Field) -> dict[str, Any] | None:
+    for key in sorted(field.entries().keys() - {"solar_pressure"}):
+        raise InputError(f"{field.key}.{key}: only solar_pressure may differ. Set it in [model].")
+    return field.table({"solar_pressure": read_pressure}).get("solar_pressure")
 
 
 def _name(field: Field) -> str:
@@ -114,7 +142,7 @@ def _overridden(field: Field, shared: _Modes) -> _Modes:
     return merged
 
 
-def _build_modes(values: _Modes, step: float) -> dict[str, ModeSpec]:
+def _build_modes(values: _Modes, step: float, forcing: dict[str, float]) -> dict[str, ModeSpec]:
     modes = {name: ModeSpec(**mode) for name, mode in values.items()}
     picks: dict[tuple, str] = {}
     for name, mode in modes.items():
@@ -126,6 +154,7 @@ def _build_modes(values: _Modes, step: float) -> dict[str, ModeSpec]:
             raise InputError(
                 f"modes.{first} and {where} pick the same peak. Merge them, or change peak or near."
             )
+    check_locks(modes, forcing, step)
     return modes
 
 

@@ -18,12 +18,12 @@ from fddc_jax import rules
 from fddc_jax.constants import Constants
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.atomic import write_atomically
-from fddc_jax.io.problem_data import Problem
+from fddc_jax.io.problem_data import Problem, PublishedElementsGuess, StateGuess
 from fddc_jax.io.problem_reader import read_problem
 from fddc_jax.io.solution_tables import as_html
 from fddc_jax.io.text import read_text
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "result.json"
 STATUSES = (
     "converged",
@@ -37,10 +37,16 @@ STATUSES = (
 )
 
 
-class MeasuredMode(NamedTuple):
+class _Peak(NamedTuple):
     frequency: float
     amplitude: float
     phase: float
+
+
+class MeasuredMode(_Peak):
+    """It unpacks as three numbers. `measure` names the refinement that gave them."""
+
+    measure: str = "naff"
 
 
 class Iteration(NamedTuple):
@@ -86,7 +92,7 @@ class SatelliteSolution:
             },
         }
         for key in ("modes", "guess_modes"):
-            plain[key] = {name: _row(MeasuredMode, row) for name, row in getattr(self, key).items()}
+            plain[key] = {name: _mode(row) for name, row in getattr(self, key).items()}
         for key, value in (plain | self._arrays()).items():
             object.__setattr__(self, key, value)
         self._check()
@@ -122,6 +128,7 @@ class Solution:
     problem: Problem
     satellites: tuple[SatelliteSolution, ...]
     kernel: KernelIdentity | None = None  # None in a model without one
+    data: dict[str, KernelIdentity] = dataclasses.field(default_factory=dict)  # the forces' files
     version: str = fddc_jax.__version__  # of the package that solved it
 
     def __post_init__(self) -> None:
@@ -151,7 +158,7 @@ class Solution:
     def to_json(self) -> str:
         """The text of result.json. Floats read back exactly; one that is not finite is null."""
         record = {
-            "format": FORMAT,
+            "format": _format(self),
             "status": self.status,
             "version": self.version,
             "problem": {
@@ -160,6 +167,8 @@ class Solution:
             },
             "constants": self.constants,
             "kernel": self.kernel,
+            "forces": {spec.name: spec.forces for spec in self.problem.satellites if spec.forces},
+            "data": self.data,
             "satellites": self.satellites,
         }
         text = json.dumps(as_record(record), indent=2, allow_nan=False)
@@ -214,7 +223,11 @@ def as_record(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if isinstance(value, np.ndarray):
         return as_record(value.tolist())
-    if isinstance(value, MeasuredMode | Iteration):
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, MeasuredMode):
+        return as_record(value._asdict() | {"measure": value.measure})
+    if isinstance(value, Iteration):
         return as_record(value._asdict())
     if dataclasses.is_dataclass(value):
         return as_record(vars(value))
@@ -223,20 +236,46 @@ def as_record(value: Any) -> Any:
     return [as_record(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def _format(solution: Solution) -> int:
+    """The lowest that holds it, so that an older release opens all that it can, and no more."""
+    problem = solution.problem
+    is_new = [problem.sites, problem.solver.get("refinement") == "joint"]
+    is_new += [mode.measure == "joint" for s in solution.satellites for mode in s.modes.values()]
+    for spec in problem.satellites:
+        is_dated = isinstance(spec.guess, StateGuess) and spec.guess.frame in rules.DATED_FRAMES
+        is_locked = any(isinstance(mode.frequency, dict) for mode in spec.modes.values())
+        is_new += [
+            bool(spec.forces),
+            is_dated,
+            is_locked,
+            isinstance(spec.guess, PublishedElementsGuess),
+        ]
+    return 2 if any(is_new) else 1
+
+
 def _solution(record: dict[str, Any]) -> Solution:
     stored, kernel = record["problem"], record["kernel"]
     # The stored constants stand in for the defaults, which a later release might change.
     constants = _instance(Constants, record["constants"])
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
         problem = read_problem(stored["source"], Path(stored["base_directory"]), constants)
+    measure = {"measure": problem.solver.get("refinement", "naff")}  # where none is recorded
+    for item in record["satellites"]:
+        for key in "modes", "guess_modes":
+            item[key] = {name: measure | mode for name, mode in item[key].items()}
     solution = Solution(
         problem=problem,
         satellites=tuple(_instance(SatelliteSolution, item) for item in record["satellites"]),
         kernel=None if kernel is None else _instance(KernelIdentity, kernel),
+        data={
+            role: _instance(KernelIdentity, file) for role, file in record.get("data", {}).items()
+        },
         version=record["version"],
     )
     if unknown := {s.name for s in solution.satellites} - {s.name for s in problem.satellites}:
         raise ValueError(f"its problem has no satellite {min(unknown)!r}")
+    if problem.forces_of().gravity and solution.data.keys() < {"gravity_field", "orientation"}:
+        raise ValueError("the checksums of its gravity field's data are missing")
     if record["status"] != solution.status:
         raise ValueError("its status disagrees with those of its satellites")
     return solution
@@ -245,6 +284,13 @@ def _solution(record: dict[str, Any]) -> Solution:
 def _instance(kind: Any, record: dict[str, Any]) -> Any:
     """Keys that a later release adds, within one format, are passed over."""
     return kind(**{field.name: record[field.name] for field in dataclasses.fields(kind)})
+
+
+def _mode(row: Any) -> MeasuredMode:
+    mode = _row(MeasuredMode, row)
+    fields = row if isinstance(row, Mapping) else {"measure": getattr(row, "measure", "naff")}
+    mode.measure = str(fields.get("measure", "naff"))
+    return mode
 
 
 def _row(kind: Any, row: Any) -> Any:

@@ -47,7 +47,8 @@ def _path(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) ->
         case data.StateGuess():
             return _flown(model, convert(model, guess.state, guess.frame, "model"))
         case data.ElementsGuess():
-            return _flown(model, from_elements(model, Elements(**dataclasses.asdict(guess))))
+            elements, frame = dataclasses.astuple(guess)[:6], getattr(guess, "frame", "earth-orbit")
+            return _flown(model, from_elements(model, Elements(*elements), frame=frame))
         case data.FamilyGuess():
             return _from_family(problem, model, guess, satellite.modes)
         case data.ResultGuess():
@@ -115,7 +116,9 @@ def _from_result(problem: data.Problem, model: Model, guess: data.ResultGuess, n
                 f"guess.result ends {(then[-1] - earlier.span) / earlier.constants.day:.4g} days "
                 "before this problem's last patchpoint. Shorten sampling.span."
             )
-        source = build_model(dataclasses.replace(earlier, span=max(earlier.span, then[-1])))
+        source = build_model(
+            dataclasses.replace(earlier, span=max(earlier.span, then[-1])), saved.name
+        )
         flown = states_at(source, saved.times, saved.states, then)
         return convert(
             model, convert(source, flown, "model", "rotating", then), "rotating", "model", times

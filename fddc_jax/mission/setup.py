@@ -1,24 +1,78 @@
 """The library's objects for a problem's plain data."""
 
 import dataclasses
+import os
+from pathlib import Path
 
 from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.options import Options
 from fddc_jax.dynamics.averaged import AveragedModel
 from fddc_jax.dynamics.cr3bp import CR3BP
 from fddc_jax.dynamics.ephemeris import EphemerisModel, Seconds
+from fddc_jax.dynamics.forces.earth_j2 import EarthJ2
+from fddc_jax.dynamics.forces.force import Force
+from fddc_jax.dynamics.forces.gravity import Gravity
+from fddc_jax.dynamics.forces.planets import Planets
+from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
-from fddc_jax.io.problem_data import Problem, SatelliteSpec
+from fddc_jax.errors import InputError
+from fddc_jax.io.force_data import force_data
+from fddc_jax.io.problem_data import ForcesSpec, Problem, SatelliteSpec
+from fddc_jax.io.solution import Solution
 from fddc_jax.propagation.sampling import Sampling
 
 
-def build_model(problem: Problem) -> Model:
+def build_model(problem: Problem, satellite: str | None = None) -> Model:
+    """Satellites may differ in their solar pressure. Without a name, it is the first one's."""
     spec, constants = problem.model, problem.constants
     if spec.epoch_et is not None:
         return EphemerisModel(
-            Seconds(spec.epoch_et), problem.span, kernel=spec.kernel, constants=constants
+            Seconds(spec.epoch_et),
+            problem.span,
+            kernel=spec.kernel,
+            constants=constants,
+            forces=build_forces(problem.forces_of(satellite)),
         )
     return (CR3BP if spec.kind == "cr3bp" else AveragedModel)(spec.mu, constants=constants)
+
+
+def build_forces(spec: ForcesSpec) -> list[Force]:
+    forces: list[Force] = []
+    if spec.gravity:
+        forces.append(Gravity(**vars(spec.gravity)))
+    if spec.solar_pressure:
+        forces.append(SolarPressure(**vars(spec.solar_pressure)))
+    if spec.planets:
+        forces.append(Planets(*spec.planets))
+    return forces + [EarthJ2()] * spec.earth_j2
+
+
+def own_forces(problem: Problem, satellite: SatelliteSpec) -> list[Force]:
+    """Those in which this satellite differs from `build_model(problem)`."""
+    own = satellite.forces.solar_pressure
+    is_shared = own == problem.forces_of().solar_pressure
+    return [] if is_shared else build_forces(ForcesSpec(solar_pressure=own))
+
+
+def model_of(
+    solution: Solution, satellite: str | None = None, kernel: str | os.PathLike[str] | None = None
+) -> Model:
+    """The model that a result was made in. Under other data its states would fly elsewhere."""
+    problem = solution.problem
+    if kernel is not None:
+        moved = dataclasses.replace(problem.model, kernel=Path(kernel).expanduser())
+        problem = dataclasses.replace(problem, model=moved)
+    model = build_model(problem, satellite)
+    found = force_data(problem) | {"kernel": getattr(model, "kernel", None)}
+    for role, then in (solution.data | {"kernel": solution.kernel}).items():
+        if then and (now := found.get(role)) and then.sha256 != now.sha256:
+            remedy = "Give the original with --kernel" if role == "kernel" else "Put that one back"
+            raise InputError(
+                f"The result was made with the {role.replace('_', ' ')} {then.name} (SHA-256 "
+                f"{then.sha256[:12]}), but the one found is {now.name} ({now.sha256[:12]}). "
+                f"{remedy}, or correct the orbit again."
+            )
+    return model
 
 
 def build_sampling(problem: Problem) -> Sampling:

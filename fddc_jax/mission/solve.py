@@ -1,6 +1,7 @@
 """From a problem to its solution."""
 
 import contextlib
+import functools
 import os
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,18 @@ from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.io.force_data import force_data
 from fddc_jax.io.problem_data import Problem, SatelliteSpec
 from fddc_jax.io.solution import SatelliteSolution, Solution
+from fddc_jax.locks import locked_frequency
 from fddc_jax.mission.guesses import build_guess
-from fddc_jax.mission.setup import build_model, build_modes, build_options, build_sampling
+from fddc_jax.mission.setup import (
+    build_model,
+    build_modes,
+    build_options,
+    build_sampling,
+    own_forces,
+)
 
 
 def solve(
@@ -35,16 +44,19 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError("solve takes a problem. Read one with fddc.load_problem(path).")
+    data = force_data(problem)
     model, (method, options) = build_model(problem), build_options(problem)
     satellites = [
         Satellite(
             spec.name,
-            build_guess(problem, model, spec),
+            build_guess(problem, functools.reduce(_with, own, model), spec),
             relative_to=spec.relative_to,
             phase_offsets=spec.phase_offsets,
             modes=build_modes(spec),
+            **({"forces": own} if own else {}),
         )
         for spec in problem.satellites
+        for own in [own_forces(problem, spec)]
     ]
     work = None if out is None else Path(out).expanduser() / "unfinished"
     if work and not resume:
@@ -62,11 +74,17 @@ def solve(
         _describe(model, spec, satellite.state, results)
         for spec, satellite in zip(problem.satellites, satellites, strict=True)
     )
-    solution = Solution(problem=problem, satellites=solved, kernel=getattr(model, "kernel", None))
+    solution = Solution(
+        problem=problem, satellites=solved, kernel=getattr(model, "kernel", None), data=data
+    )
     if work:
         solution.save(work.parent)
         _clear(work)
     return solution
+
+
+def _with(model: Any, force: Any) -> Model:
+    return model._with(force)
 
 
 def _clear(work: Path) -> None:
@@ -83,6 +101,10 @@ def _describe(
     result = jax.device_get(results[spec.name])
     guess = guess if isinstance(guess, Patchpoints) else Patchpoints([0.0], [guess])
     targets = {name: mode.targets for name, mode in spec.modes.items()}
+    frequencies = model._forcing() | {name: mode.frequency for name, mode in result.modes.items()}
+    for given in targets.values():
+        if isinstance(given.get("frequency"), dict):
+            given["frequency"] = locked_frequency(given["frequency"], frequencies)
     for name, offset in spec.phase_offsets.items():
         phase = jax.device_get(results[spec.relative_to or ""]).modes[name].phase + offset
         targets[name]["phase"] = np.angle(np.exp(1j * phase))

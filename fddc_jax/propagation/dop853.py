@@ -7,7 +7,6 @@ import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.integrate import DOP853 as Tableau
 
 from fddc_jax.propagation.terms import (
     Method,
@@ -17,6 +16,13 @@ from fddc_jax.propagation.terms import (
     squared_norm,
     state_of,
 )
+
+
+def tableau() -> Any:
+    """SciPy's, which takes half a second to import."""
+    from scipy.integrate import DOP853
+
+    return DOP853
 
 
 class Dop853(Method):
@@ -32,11 +38,11 @@ class Dop853(Method):
             return jax.tree.map(lambda leaf, k: leaf + size * combine(weights, k), y0, rates)
 
         rates = run_stages(
-            [functools.partial(stage_input, weights) for weights in Tableau.A],
-            lambda index, y: terms.vf(t0 + jnp.asarray(Tableau.C)[index] * size, y, None),
+            [functools.partial(stage_input, weights) for weights in tableau().A],
+            lambda index, y: terms.vf(t0 + jnp.asarray(tableau().C)[index] * size, y, None),
             y0,
         )
-        change = jax.tree.map(lambda k: size * combine(Tableau.B, k), rates)
+        change = jax.tree.map(lambda k: size * combine(tableau().B, k), rates)
         y1, carried = add_change(y0, change, solver_state)
         error = _relative_error(state_of(rates))
         return y1, error, {"y0": y0, "y1": y1}, carried, diffrax.RESULTS.successful
@@ -45,7 +51,8 @@ class Dop853(Method):
 def _relative_error(rates: jax.Array) -> jax.Array:
     """Hairer's blend of the fifth- and third-order estimates, which falls as the seventh power."""
     fifth, third, whole = (
-        squared_norm(combine(weights, rates)) for weights in (Tableau.E5, Tableau.E3, Tableau.B)
+        squared_norm(combine(weights, rates))
+        for weights in (tableau().E5, tableau().E3, tableau().B)
     )
     # Rounding, of the time above all, must not pass for truncation: shorter steps would not cure
     # it. The first floor acts at an equilibrium, and the second on very short steps.

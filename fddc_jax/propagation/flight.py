@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import Accuracy
-from fddc_jax.propagation.dop853 import Tableau
+from fddc_jax.propagation.dop853 import tableau
 from fddc_jax.propagation.lanes import in_blocks
 from fddc_jax.propagation.stepping import Flight, integrate
 from fddc_jax.propagation.tangents import Crossings, parameter_pushes
@@ -109,8 +109,8 @@ def hop(model: Model, time: Any, state: jax.Array, duration: jax.Array, steps: i
 
     The stages are rows of a table here, which runs slower than `Dop853` but compiles at once.
     """
-    size = duration / steps
-    weights, nodes = jnp.asarray(Tableau.A)[..., None], jnp.asarray(Tableau.C)
+    model, size = model._ready(), duration / steps
+    weights, nodes = jnp.asarray(tableau().A)[..., None], jnp.asarray(tableau().C)
 
     def step(index: jax.Array, y: jax.Array) -> jax.Array:
         def stage(k: jax.Array, rates: jax.Array) -> jax.Array:
@@ -119,6 +119,6 @@ def hop(model: Model, time: Any, state: jax.Array, duration: jax.Array, steps: i
             return jax.lax.dynamic_update_index_in_dim(rates, rate, k, 0)
 
         rates = jax.lax.fori_loop(0, len(nodes), stage, jnp.zeros((len(nodes), 6)))
-        return y + size * jnp.sum(Tableau.B[:, None] * rates, axis=0)
+        return y + size * jnp.sum(tableau().B[:, None] * rates, axis=0)
 
     return jax.lax.fori_loop(0, steps, step, state)

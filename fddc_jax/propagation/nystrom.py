@@ -13,8 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax.dynamics.force_model import small_turn
+from fddc_jax.dynamics.forces.force import Stages
 from fddc_jax.dynamics.series import row
 from fddc_jax.propagation import nystrom_tableau as tableau
+from fddc_jax.propagation.shadows import Shading
 from fddc_jax.propagation.steering import settled
 from fddc_jax.propagation.terms import (
     Method,
@@ -41,33 +43,58 @@ class Nystrom(Method):
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
-        model, size = terms.model, terms.contr(t0, t1)
+        (model, pressure), size = terms.model._unshaded(), terms.contr(t0, t1)
         offsets = jnp.expand_dims(tableau.NODES, range(1, size.ndim + 1)) * size
-        bodies = model._bodies(t0, offsets, settled)
+        bodies = model._bodies(Stages(t0, offsets, settled))
 
         def acceleration(stage: jax.Array, position: jax.Array) -> jax.Array:
-            now = jax.tree.map(lambda rows: row(rows, stage, rows.ndim - offsets.ndim), bodies)
+            now = jax.tree.map(lambda rows: row(rows, stage, -offsets.ndim), bodies)
             return model._acceleration(now, position)
 
-        start = _from_moon(model, state_of(y0))
+        starts = [_from_moon(model, state_of(y0))]
         if isinstance(terms, VariationalTerm):
-            moves = _held_still(model, y0[1])
-            pulls, gradients = _pulls(size, start, _with_gradient(acceleration))
-            (tides,) = _pulls(size, moves, lambda stage, at: (_times(row(gradients, stage), at),))
-            starts, rates = (start, moves), (pulls, tides)
+            starts.append(_held_still(model, y0[1]))
+        solve = functools.partial(_rates, size, starts, acceleration)
+        if pressure is None:
+            rates = solve(None)
         else:
-            (pulls,) = _pulls(size, start, lambda stage, at: (acceleration(stage, at),))
-            starts, rates = start, pulls  # type: ignore[assignment]
+            rates = Shading(pressure, model._places, t0, size).rates(solve, starts)
 
         def change(halfway: bool) -> Any:
-            return jax.tree.map(functools.partial(_change, model, size, halfway), starts, rates)
+            changes = map(functools.partial(_change, model, size, halfway), starts, rates)
+            return jax.tree.unflatten(jax.tree.structure(y0), changes)
 
         y1, carried = add_change(y0, change(False), solver_state)
         halfway = jax.lax.cond(
             self.halfway, lambda: add_change(y0, change(True), None)[0], lambda: y0
         )
         dense = {"y0": y0, "y1": y1, "halfway": halfway}
-        return y1, _relative_error(start[1], pulls), dense, carried, diffrax.RESULTS.successful
+        return (
+            y1,
+            _relative_error(starts[0][1], rates[0]),
+            dense,
+            carried,
+            diffrax.RESULTS.successful,
+        )
+
+
+def _rates(size: jax.Array, starts: Any, acceleration: Callable[..., Any], pushes: Any) -> Any:
+    """The stages' accelerations, and their tangents if `starts` has those. `pushes` are added."""
+
+    def pushed(which: int, stage: jax.Array, rate: jax.Array) -> jax.Array:
+        return rate if pushes is None else rate + row(pushes[which], stage)
+
+    def pull(stage: jax.Array, position: jax.Array) -> jax.Array:
+        return pushed(0, stage, acceleration(stage, position))
+
+    if len(starts) == 1:
+        return list(_pulls(size, starts[0], lambda stage, at: (pull(stage, at),)))
+    pulls, gradients = _pulls(size, starts[0], _with_gradient(pull))
+
+    def tide(stage: jax.Array, moves: jax.Array) -> Any:
+        return (pushed(1, stage, _times(row(gradients, stage), moves)),)
+
+    return [pulls, *_pulls(size, starts[1], tide)]
 
 
 def _from_moon(model: Any, state: jax.Array) -> jax.Array:

@@ -14,6 +14,9 @@ from fddc_jax.propagation.lanes import across_lanes
 class ModelTerm(diffrax.AbstractTerm):
     model: Model
 
+    def __init__(self, model: Model):
+        self.model = model._ready()
+
     def vf(self, t: Any, y: Any, args: Any) -> Any:
         field = across_lanes(self.model.vector_field, y.ndim > 1)
         return field(jnp.broadcast_to(t, y.shape[1:]), y)

@@ -20,8 +20,9 @@ from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.signals import Signal, check_signal, sample_signal
 from fddc_jax.propagation.stepping import integrate
 from fddc_jax.runtime.backend import warn_if_slow
+from fddc_jax.runtime.compiled import compiled
 
-_sample_signal = eqx.filter_jit(sample_signal)
+_sample_signal = compiled(sample_signal)
 _IMPACT = (
     "The trajectory passes below the Moon's surface; it is flown on as if the Moon were a point. "
     "Raise the perilune or shorten the span."
@@ -61,7 +62,7 @@ def propagate(model: Model, state: Any, sampling: Sampling) -> Trajectory:
     return Trajectory(times, states, nearest, model)
 
 
-@eqx.filter_jit
+@compiled
 def _propagate(model: Model, state: jax.Array, step: jax.Array, samples: int) -> Any:
     accuracy = Accuracy(tolerance_for(model, state, step * samples))
     flight = fly(model, state[None], jnp.array([[0, samples]]), step, samples, accuracy)
@@ -93,14 +94,14 @@ def moon_radius(model: Model) -> float:
 
 def _distances(model: Model, times: np.ndarray, states: np.ndarray) -> np.ndarray:
     """From the Moon's centre. In the common frames that needs no compiling."""
-    moon = {"inertial": 0.0, "rotating": 1 - float(np.asarray(model.mu))}.get(frame_of(model))
+    moon = {"inertial": 0.0, "rotating": 1 - float(np.asarray(model.mu))}.get(frame_of(model).base)
     if moon is not None:
         return np.linalg.norm(states[:, :3] - [moon, 0, 0], axis=1)
     with jax.ensure_compile_time_eval():
         return np.asarray(_moon_distances(model, times, states))
 
 
-@eqx.filter_jit
+@compiled
 def _moon_distances(model: Model, times: Any, states: Any) -> jax.Array:
     return jnp.linalg.norm(jax.vmap(model._moon_offset)(times, states), axis=1)
 
@@ -140,7 +141,7 @@ def _padded(column: np.ndarray) -> np.ndarray:
     return np.pad(column, [(0, _HOPS - len(column))] + [(0, 0)] * (column.ndim - 1), "edge")
 
 
-@eqx.filter_jit
+@compiled
 def _grid(model: Model, states: Any, origins: Any, spacings: Any, length: int) -> jax.Array:
     run = functools.partial(integrate, model, length=length, accuracy=Accuracy())
     if len(states) == 1:

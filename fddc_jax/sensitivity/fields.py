@@ -73,7 +73,7 @@ def field_of(model: Any) -> Field | None:
     """None for any other model, a subclass too: it may have changed the forces."""
     if type(model) is CR3BP:
         return RotatingField(model)
-    return InertialField(model) if type(model) is EphemerisModel else None
+    return InertialField(model) if type(model) is EphemerisModel and not model.forces else None
 
 
 def _tide(gm: float, body: np.ndarray, positions: np.ndarray) -> np.ndarray:

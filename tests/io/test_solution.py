@@ -35,6 +35,8 @@ def test_format_1_loads_though_the_files_that_it_names_are_gone(solution):
 
 def test_every_stored_key_is_still_written(solution):
     stored, written = json.loads(FIXTURE.read_text()), json.loads(solution.to_json())
+    for key in "modes", "guess_modes":
+        assert {mode.pop("measure") for mode in written["satellites"][0][key].values()} == {"naff"}
     assert stored.pop("satellites")[0].items() <= written["satellites"][0].items()
     assert stored.items() <= written.items()
 
@@ -85,7 +87,7 @@ def test_an_interrupted_save_keeps_the_earlier_result(solution, tmp_path, monkey
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format": 1', '"format": 2', "newer.*Upgrade"),
+        ('"format": 1', '"format": 3', "newer.*Upgrade"),
         ('"format": 1', '"format": "1"', "damaged"),
         ('"times"', '"tims"', "'times' is missing"),
         ('"times": [0.0, ', '"times": [', "states has shape"),

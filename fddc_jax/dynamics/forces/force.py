@@ -1,13 +1,22 @@
 """The interface that every force implements."""
 
 import abc
+import copy
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
 
-Settle = Callable[[jax.Array], jax.Array]  # an identity, for what must not be computed twice
+T = TypeVar("T")
+
+
+class Stages(NamedTuple):
+    """The times of one step, as offsets from its start. Lanes, if any, are a last axis."""
+
+    start: Any
+    offsets: Any
+    settle: Callable[[jax.Array], jax.Array]  # an identity, for what must not be computed twice
 
 
 class Bodies(NamedTuple):
@@ -38,9 +47,33 @@ class Force(eqx.Module):
         `bodies` has the `time`, and the positions `earth` and `sun`.
         """
 
-    def _prepare(self, bodies: Bodies, settle: Settle) -> Any:
+    def _loaded(self, model: Any, kernel: Any) -> "Force":
+        """With its tables for the model's span. This runs once, as the model is built."""
+        return self
+
+    def _ready(self, model: Any) -> "Force":
+        """With what follows from its fields. This is traced, once for a flight."""
+        return self
+
+    def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
         """What `acceleration` gets as `bodies`: the work that depends on time alone.
 
         It is done for all the stages of a step at once. They are the last axis, but for lanes.
         """
         return bodies
+
+    def _cautions(self, nearest_km: float) -> list[str]:
+        """What to tell the user of a flight that came this near the Moon's centre."""
+        return []
+
+
+def changed(module: T, **fields: Any) -> T:
+    module = copy.copy(module)
+    vars(module).update(fields)
+    return module
+
+
+def dot(first: Any, second: Any) -> Any:
+    """Along axis 0."""
+    (a, b, c), (x, y, z) = first, second
+    return a * x + b * y + c * z

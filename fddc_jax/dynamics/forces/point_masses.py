@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from fddc_jax.dynamics.forces.force import Bodies, Force, Settle
+from fddc_jax.dynamics.forces.force import Bodies, Force, Stages
 
 
 class PointMasses(Force):
@@ -16,7 +16,7 @@ class PointMasses(Force):
     mu_sun: jax.Array | None = None
     _takes_lanes: ClassVar[bool] = True
 
-    def _prepare(self, bodies: Bodies, settle: Settle) -> Any:
+    def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
         if self.mu_sun is None:
             return bodies.places, None
         return bodies.places, pull(1 - self.mu, bodies.earth) + pull(self.mu_sun, bodies.sun)

@@ -1,0 +1,48 @@
+"""The tide of the Earth's equatorial bulge."""
+
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+
+from fddc_jax.constants import DAYS_PER_YEAR, SECONDS_PER_DAY, SYSTEM
+from fddc_jax.dynamics.force_model import small_turn
+from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, changed, dot
+from fddc_jax.dynamics.forces.point_masses import inverse_cube
+
+J2 = 1.08262668e-3  # EGM96
+_CENTURY_S = 100 * DAYS_PER_YEAR * SECONDS_PER_DAY
+# The IAU's mean pole: its right ascension, and its distance from J2000's pole, in a century.
+_POLE_RATES = math.radians(-0.641), math.radians(0.557)
+
+
+class EarthJ2(Force):
+    """The Earth's oblateness, about its precessing pole."""
+
+    _derived: Any = None
+    _takes_lanes: ClassVar[bool] = True
+
+    def __init__(self) -> None:
+        self._derived = None
+
+    def _ready(self, model: Any) -> "EarthJ2":
+        radius = SYSTEM.primary.radius_km / model.constants.length_km
+        clock = model._epoch / _CENTURY_S, model.constants.time_s / _CENTURY_S
+        return changed(self, _derived=(1.5 * J2 * radius**2 * (1 - model.mu), *clock))
+
+    def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
+        _, at_epoch, rate = self._derived
+        centuries = at_epoch + rate * bodies.time
+        (cosine, sine), (upright, tilt) = (small_turn(turn * centuries) for turn in _POLE_RATES)
+        pole = stages.settle(jnp.stack([tilt * (1 + cosine), tilt * sine, 1 + upright]))
+        return bodies.earth, pole, self._pull(-bodies.earth, pole)
+
+    def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
+        earth, pole, on_moon = bodies
+        return self._pull(position - earth, pole) - on_moon
+
+    def _pull(self, offset: jax.Array, pole: jax.Array) -> jax.Array:
+        square, north = dot(offset, offset), dot(offset, pole)
+        size = self._derived[0] * inverse_cube(square) / square
+        return size * ((5 * north * north / square - 1) * offset - 2 * north * pole)

@@ -1,0 +1,52 @@
+"""The tides of the planets."""
+
+import functools
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import ephemeris_cache
+from fddc_jax.dynamics.forces import rules
+from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, changed
+from fddc_jax.dynamics.forces.point_masses import pull
+from fddc_jax.dynamics.series import Series
+from fddc_jax.errors import InputError
+
+
+class Planets(Force):
+    """Planets by name, each a point that has the mass of its moons too."""
+
+    names: tuple[str, ...] = eqx.field(static=True)
+    _gms: tuple[float, ...] = eqx.field(static=True, default=())
+    _table: Series | None = None
+    _takes_lanes: ClassVar[bool] = True
+
+    def __init__(self, *names: str):
+        if not names:
+            raise InputError('Planets has no names. Give some, like Planets("jupiter", "venus").')
+        self.names = rules.planet_names(names, "Planets")
+
+    def _loaded(self, model: Any, kernel: Any) -> "Planets":
+        numbers, gms = zip(*map(rules.PLANETS.__getitem__, self.names), strict=True)
+        load = functools.partial(ephemeris_cache.load_table, kernel=kernel, bodies=numbers)
+        constants = model.constants
+        unit = constants.gm_earth_km3_s2 + constants.gm_moon_km3_s2
+        table = model._tabulate(load, constants.length_km)
+        return changed(self, _gms=tuple(gm / unit for gm in gms), _table=table)
+
+    def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
+        assert self._table is not None
+        places = self._table.over_step(stages)
+        places = places.reshape(-1, 3, *places.shape[1:]).swapaxes(0, 1)
+        return places, self._pull(places)
+
+    def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
+        places, on_moon = bodies
+        return self._pull(places - position[:, None]) - on_moon
+
+    def _pull(self, towards: jax.Array) -> Any:
+        gms = np.reshape(self._gms, (-1, *[1] * (towards.ndim - 2)))
+        return sum(jnp.unstack(pull(gms, towards), axis=1))

@@ -1,0 +1,76 @@
+"""What makes forces valid, for problem files and the library alike. No JAX."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ephemeris_cache import EphemerisError
+from fddc_jax.constants import Constants
+from fddc_jax.errors import InputError
+from fddc_jax.rules import is_integer, known_numbers, suggest
+
+MAX_DEGREE = 1200  # beyond it the recursion would overflow at the poles
+
+# The NAIF number of each planet's barycentre with its moons, and their GM in DE440, km^3/s^2.
+PLANETS = {
+    "mercury": (1, 22031.868551),
+    "venus": (2, 324858.592),
+    "mars": (4, 42828.375816),
+    "jupiter": (5, 126712764.1),
+    "saturn": (6, 37940584.8418),
+    "uranus": (7, 5794556.4),
+    "neptune": (8, 6836527.10058),
+    "pluto": (9, 975.5),
+}
+NEED_AN_EPOCH = "Further forces need the real Sun and Moon, and so the ephemeris model."
+
+
+@contextlib.contextmanager
+def reading(where: str = "") -> Iterator[None]:
+    """Data that cannot serve are bad input."""
+    try:
+        yield
+    except EphemerisError as error:
+        raise InputError(f"{where}: {error}" if where else str(error)) from None
+
+
+def check_degree(degree: Any, order: Any, where: str = "") -> None:
+    if not (is_integer(degree) and 0 <= degree <= MAX_DEGREE):
+        raise InputError(
+            f"{where}degree is {degree!r}. Give a whole number up to the field's own degree, "
+            f"and at most {MAX_DEGREE}."
+        )
+    if not (is_integer(order) and 0 <= order <= degree):
+        raise InputError(f"{where}order is {order!r}. Give from 0 to the degree, {degree}.")
+
+
+def check_field(field: Any, constants: Constants) -> None:
+    """The coefficients are applied with the model's GM, so the file's must be about the same."""
+    if not np.isclose(field.gm_km3_s2, constants.gm_moon_km3_s2, rtol=0.1):
+        raise InputError(
+            f"The gravity field {field.identity.name} has a GM of {field.gm_km3_s2:.7g} km^3/s^2, "
+            f"and the Moon's is {constants.gm_moon_km3_s2:.7g}. Give a field of the Moon."
+        )
+
+
+def check_sphere(area_m2: Any, mass_kg: Any, reflectivity: Any, where: str = "") -> None:
+    for key, value in ("area_m2", area_m2), ("reflectivity", reflectivity):
+        if any(number < 0 for number in known_numbers(value, where + key)):
+            raise InputError(f"{where}{key} is {value}. Give 0 or more.")
+    if any(number <= 0 for number in known_numbers(mass_kg, f"{where}mass_kg")):
+        raise InputError(f"{where}mass_kg is {mass_kg}. Give a mass above 0.")
+
+
+def planet_names(names: Sequence[Any], where: str) -> tuple[str, ...]:
+    """In lower case, from the Sun outwards."""
+    words = [name.strip().lower() if isinstance(name, str) else None for name in names]
+    for name, word in zip(names, words, strict=True):
+        if word in ("sun", "earth", "moon"):
+            raise InputError(f"{where} names {name!r}, which the model always has. Drop it.")
+        if word not in PLANETS:
+            raise InputError(f"{where} names the unknown planet {name!r}. {suggest(name, PLANETS)}")
+        if words.count(word) > 1:
+            raise InputError(f"{where} names {name!r} twice. Drop one.")
+    return tuple(name for name in PLANETS if name in words)
