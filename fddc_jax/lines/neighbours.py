@@ -4,6 +4,7 @@ Lines a bin apart mislead a search that keeps only its best choice so far, so th
 of them. Frequencies are in bins.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,17 +17,20 @@ from fddc_jax.lines.bins import shapes
 from fddc_jax.lines.combinations import RAREST, RESOLUTION
 
 REACH = 7  # bins each side. A line farther off leaks under 1e-4 of itself into the mode.
-SLOTS = 8
+SLOTS = 9
 
 _CELLS_A_BIN = 16  # each offers its least rare combination, or else its centre with no label
 _CELLS = 2 * REACH * _CELLS_A_BIN + 1
 _BEAM = 32
 _PRICE = 0.55  # what a unit of rarity must earn, in the logarithm of the squared misfit
 _DOUBT = 1.0  # the further price of a line within a bin, which takes much of the mode's amplitude
+_PRICE_OF_SIZE = 1.0  # for each factor of e by which a line's power exceeds the whole band's
+_SUSPICIOUS = 0.4  # the share of the squared misfit that a line too near to fit must leave at most
 _TAPER = 5.0  # bins: the misfit counts less towards the band's edges, where outsiders leak in
 _GOOD_ENOUGH = 5e-5  # a misfit, as a share of the band, that no further line need lower
 _CLOSEST_PAIR = 0.2  # two chosen lines any closer would only stand in for the slope of one
 _LOWEST = 0.3  # a slower line cannot be told from the mean
+_KEYS = np.random.default_rng(0).integers(2**56, size=_CELLS)  # their sum identifies a set of cells
 
 
 class Band(NamedTuple):
@@ -75,47 +79,76 @@ def candidates(centre: Array, modes: Array, weights: Array, forcing: dict[str, A
 
 
 class _Beam(NamedTuple):
-    columns: Array  # (beam, 2, bins, columns): all less their part along the lines chosen
+    """Sets of lines, the best first."""
+
+    columns: Array  # (beam, 2, bins, cells and the readings): less their part along the set
     chosen: Array  # (beam, SLOTS): cells, or -1
     price: Array
 
 
+class _Market(NamedTuple):
+    """What stays the same while lines are added."""
+
+    prices: Array
+    crowds: Array  # (cells, cells): which lines cannot be in one set
+    too_near: Array  # to the mode, to be fitted with it
+    power: Array  # of the whole band
+
+
 def choose(band: Band, frequency: Array, fitted: Array, offered: Lines) -> Lines:
     """The lines that go with a mode at `frequency`, which may be slightly off if it is `fitted`."""
-    taper = band.taper(frequency)
     places = jnp.concatenate([offered.frequency, frequency + np.array([0, 1e-3])])
     columns = jnp.concatenate([shapes(band.bins, places), band.readings[..., None]], axis=-1)
-    columns *= taper[:, None]
-    floor = _GOOD_ENOUGH**2 * jnp.sum(columns[..., -1] ** 2) + 1e-300
+    columns *= band.taper(frequency)[:, None]
+    market = _market(offered, frequency, jnp.sum(columns[..., -1] ** 2) + 1e-280)
     columns = _without(columns, columns[..., _CELLS])
     columns = _without(columns, fitted * columns[..., _CELLS + 1])
-
-    distance = jnp.abs(offered.frequency - frequency)
-    prices = _PRICE * offered.rarity + _DOUBT * ((distance > RESOLUTION) & (distance < 1))
-    visible = (distance > 0.5 / _CELLS_A_BIN) & (offered.frequency > _LOWEST)
-    prices = jnp.where(visible, prices, jnp.inf)
-    crowds = jnp.abs(offered.frequency[:, None] - offered.frequency) < _CLOSEST_PAIR
-
-    def add_line(beam: _Beam, slot: Array) -> tuple[_Beam, Any]:
-        barred = jnp.any(crowds[beam.chosen] & (beam.chosen >= 0)[..., None], axis=1)
-        price = jnp.where(barred, jnp.inf, beam.price[:, None] + prices)
-        scores, kept = _best_distinct((jnp.log(_misfits(beam.columns) + floor) + price).ravel())
-        parent, cell = jnp.divmod(kept, _CELLS)
-        columns = beam.columns[parent]
-        columns = _without(columns, columns[np.arange(_BEAM), :, :, cell])
-        chosen = jnp.where(np.arange(SLOTS) == slot, cell[:, None], beam.chosen[parent])
-        return _Beam(columns, chosen, price[parent, cell]), (scores[0], chosen[0])
-
-    first = _Beam(
+    empty = _Beam(
         jnp.broadcast_to(columns, (_BEAM, *columns.shape)),
         jnp.full((_BEAM, SLOTS), -1),
         jnp.where(np.arange(_BEAM) == 0, 0.0, jnp.inf),
     )
-    scores, choices = jax.lax.scan(add_line, first, jnp.arange(SLOTS))[1]
-    alone = jnp.log(jnp.sum(columns[..., -1] ** 2) + floor)
-    cells = jnp.where(jnp.min(scores) < alone, choices[jnp.argmin(scores)], -1)
+    scores, sets = jax.lax.scan(partial(_add_line, market), empty, jnp.arange(SLOTS))[1]
+    cells = sets[jnp.argmin(scores)]
     lines = jax.tree.map(lambda leaf: leaf[cells], offered)
     return lines._replace(rarity=jnp.where(cells >= 0, lines.rarity, jnp.inf))
+
+
+def _market(offered: Lines, frequency: Array, power: Array) -> _Market:
+    distance = jnp.abs(offered.frequency - frequency)
+    doubtful = (distance < 1) & ((distance > RESOLUTION) | (offered.rarity == RAREST))
+    visible = (distance > 0.5 / _CELLS_A_BIN) & (offered.frequency > _LOWEST)
+    prices = jnp.where(visible, _PRICE * offered.rarity + _DOUBT * doubtful, jnp.inf)
+    crowds = jnp.abs(offered.frequency[:, None] - offered.frequency) < _CLOSEST_PAIR
+    return _Market(prices, crowds, distance <= RESOLUTION, power)
+
+
+def _add_line(market: _Market, beam: _Beam, slot: Array) -> tuple[_Beam, Any]:
+    """The best sets that are one line longer; and the score and the cells of the best so far."""
+    floor = _GOOD_ENOUGH**2 * market.power
+    misfits, powers = _trials(beam.columns)
+    barred = jnp.any(market.crowds[beam.chosen] & (beam.chosen >= 0)[..., None], axis=1)
+    price = beam.price[:, None] + market.prices + _PRICE_OF_SIZE * jnp.log1p(powers / market.power)
+    price = jnp.where(barred, jnp.inf, price)
+    scores = jnp.log(misfits + floor) + price
+
+    # A line too near to be fitted changes no value. It is only reported, so on less evidence.
+    misfit = jnp.sum(beam.columns[0, ..., -1] ** 2) + floor
+    hidden = jnp.where(market.too_near, scores[0], jnp.inf)
+    cell = jnp.argmin(hidden)
+    suspect = jnp.isfinite(hidden[cell]) & (misfits[0, cell] + floor < _SUSPICIOUS * misfit)
+    best = _with(beam.chosen[0], slot, jnp.where(suspect, cell, -1))
+
+    keys = jnp.sum(jnp.append(_KEYS, 0)[beam.chosen], axis=1)[:, None] + _KEYS
+    parent, cell = jnp.divmod(_best_distinct(scores.ravel(), keys.ravel()), _CELLS)
+    columns = beam.columns[parent]
+    columns = _without(columns, columns[np.arange(_BEAM), :, :, cell])
+    longer = _Beam(columns, _with(beam.chosen[parent], slot, cell[:, None]), price[parent, cell])
+    return longer, (jnp.log(misfit) + beam.price[0], best)
+
+
+def _with(chosen: Array, slot: Array, cell: Array) -> Array:
+    return jnp.where(np.arange(SLOTS) == slot, cell, chosen)
 
 
 def amplitudes(band: Band, frequency: Array, lines: Lines) -> tuple[Array, Array]:
@@ -135,21 +168,20 @@ def _without(columns: Array, direction: Array) -> Array:
     return columns - unit[..., None] * jnp.sum(unit[..., None] * columns, axis=-2, keepdims=True)
 
 
-def _misfits(columns: Array) -> Array:
-    """The squared misfit that each cell's line would leave, as (beam, cells)."""
+def _trials(columns: Array) -> tuple[Array, Array]:
+    """As (beam, cells): the squared misfit that each line would leave, and its own power."""
     lines, left = columns[..., :_CELLS], columns[..., -1:]
+    overlap = jnp.sum(lines * left, axis=2)
     # The constant stops a line that the others all but span from explaining much.
-    explained = jnp.sum(lines * left, axis=2) ** 2 / (jnp.sum(lines**2, axis=2) + 1e-10)
-    return jnp.maximum(jnp.sum(jnp.sum(left**2, axis=2) - explained, axis=1), 0.0)
+    phasor = overlap / (jnp.sum(lines**2, axis=2) + 1e-10)
+    misfit = jnp.sum(jnp.sum(left**2, axis=2) - overlap * phasor, axis=1)
+    return jnp.maximum(misfit, 0.0), jnp.sum(phasor**2, axis=1)
 
 
-def _best_distinct(scores: Array) -> tuple[Array, Array]:
-    """The same lines in another order score the same, and would fill the beam."""
+def _best_distinct(scores: Array, keys: Array) -> Array:
+    """The same lines in another order have the same key, and would fill the beam."""
     # Single precision, for which XLA has a fast selection.
     order = jax.lax.top_k(-scores.astype(np.float32), 4 * _BEAM)[1]
-    ranked = scores[order]
-    repeats = jnp.abs(jnp.diff(ranked, prepend=-jnp.inf)) < 1e-4
-    kept = order[
-        jax.lax.top_k(-(np.arange(4 * _BEAM) + 1e3 * repeats).astype(np.float32), _BEAM)[1]
-    ]
-    return scores[kept], kept.astype(int)
+    repeats = jnp.tril(keys[order, None] == keys[order], -1).any(axis=1)
+    places = (np.arange(4 * _BEAM) + 1e3 * repeats).astype(np.float32)
+    return order[jax.lax.top_k(-places, _BEAM)[1]].astype(int)

@@ -11,7 +11,7 @@ from fddc_jax.lines.combinations import Basis, named, spell
 from fddc_jax.lines.survey import Survey
 
 _SEPARATE = 0.5  # bins
-_LARGE_MISFIT = 0.1  # of the mode's size
+_LARGE_MISFIT = 0.05  # of the mode's size
 _ON_THE_LINE = 0.05  # bins
 
 

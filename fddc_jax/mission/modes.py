@@ -22,9 +22,8 @@ from fddc_jax.lines.flight import Orbit, fly_orbit
 from fddc_jax.lines.labelling import describe
 from fddc_jax.lines.naming import Hint, name_modes
 from fddc_jax.lines.report import ModeReport, SatelliteModes
-from fddc_jax.mission.export import same_model
 from fddc_jax.mission.guesses import build_guess
-from fddc_jax.mission.setup import build_model, build_sampling
+from fddc_jax.mission.setup import build_model, build_sampling, model_of
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import check_flight
 
@@ -82,15 +81,15 @@ def _stored(source: Problem | Solution, wanted: str | None, kernel: Any) -> Iter
         raise InputError(f"There is no satellite {wanted!r}. {rules.suggest(str(wanted), names)}")
     if kernel is not None and source is problem:
         raise InputError("A problem names its kernel itself. Set model.kernel there.")
-    model = same_model(source, kernel) if isinstance(source, Solution) else build_model(problem)
     for spec in problem.satellites:
         if wanted not in (None, spec.name):
             continue
         hints = {name: Hint.of(mode) for name, mode in spec.modes.items()}
         if isinstance(source, Problem):
+            model = build_model(problem, spec.name)
             yield _Subject(spec.name, model, build_guess(problem, model, spec), hints)
         else:
-            saved = source.satellite(spec.name)
+            model, saved = model_of(source, spec.name, kernel), source.satellite(spec.name)
             hints = {name: hint.measured(saved.modes.get(name)) for name, hint in hints.items()}
             start = Patchpoints(saved.times, saved.states)
             yield _Subject(spec.name, model, start, hints, saved.status)
