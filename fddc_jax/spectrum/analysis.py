@@ -13,11 +13,10 @@ from fddc_jax.checks import is_traced
 from fddc_jax.errors import InputError
 from fddc_jax.runtime.backend import require_float64
 from fddc_jax.runtime.compiled import COLD, compiled
-from fddc_jax.spectrum.fitting import components, locate
+from fddc_jax.spectrum.drift import MOST_DEGREE, beside_drift
+from fddc_jax.spectrum.fitting import components
 from fddc_jax.spectrum.peaks import Extraction, Peaks
 from fddc_jax.spectrum.refiners import REFINERS
-from fddc_jax.spectrum.table import Table
-from fddc_jax.spectrum.uncertainty import assess
 from fddc_jax.spectrum.window import Window
 
 FEWEST_SAMPLES = 8
@@ -35,6 +34,8 @@ _BRIEF_PEAKS = {"naff": 200, "collocation": 40}
 def analyze(signal: ArrayLike, step: ArrayLike, peaks: int = 5, method: str = "naff") -> Peaks:
     """Refine the largest `peaks` sinusoids of a signal whose samples are `step` apart.
 
+    A complex signal has signed frequencies. One of shape (samples, columns) has frequencies that
+    the columns share, each with an amplitude and a phase in every column.
     `method` is "naff" (L-NAFF: one peak after another) or "collocation" (GMS-C: all together).
     Works under jit, vmap and differentiation of any order, with `peaks` and `method` static. A
     traced signal or step that is not valid gives NaN, with both flags set on every peak.
@@ -45,7 +46,10 @@ def analyze(signal: ArrayLike, step: ArrayLike, peaks: int = 5, method: str = "n
 def analyze_once(signal: ArrayLike, step: ArrayLike, peaks: int, method: str) -> Peaks:
     """`analyze` for a process that makes one call: unless that is long, compiling is the wait."""
     arguments = _arguments(signal, step, peaks, method)
-    brief = np.size(signal) <= _BRIEF_SAMPLES and peaks <= _BRIEF_PEAKS[method]
+    brief = (
+        np.size(signal) <= _BRIEF_SAMPLES
+        and peaks * np.size(signal) <= _BRIEF_PEAKS[method] * np.shape(signal)[0]
+    )
     return (_unoptimised if brief else _optimised)(*arguments)
 
 
@@ -58,39 +62,56 @@ def _arguments(signal: Any, step: Any, peaks: Any, method: Any) -> tuple[Any, ..
     whole = isinstance(peaks, numbers.Integral) and not isinstance(peaks, bool)
     if not whole or not 1 <= peaks <= MOST_PEAKS:
         raise InputError(f"peaks is {peaks!r}. Give a whole number from 1 to {MOST_PEAKS}.")
-    signal = as_signal(signal)
-    window = Window.of(signal.size)
-    return window.pad(signal), window, as_step(step), int(peaks), method
+    signal = _as_samples(_as_numbers(signal, "signal", "biufOc"))
+    columns, signed = signal.size // len(signal), signal.dtype.kind == "c"
+    if peaks * columns > MOST_PEAKS:
+        raise InputError(
+            f"{peaks} peaks in {columns} columns are more than {MOST_PEAKS} in all. Ask for fewer; "
+            "for signals that share no frequencies, use jax.vmap."
+        )
+    window = Window.of(len(signal), columns, signed, MOST_DEGREE)
+    return window.pad(signal.T), window, as_step(step), int(peaks), method
 
 
-def _as_real(value: Any, name: str) -> Any:
+def _as_numbers(value: Any, name: str, kinds: str = "biufO") -> Any:
+    remedy = "Give real or complex numbers." if "c" in kinds else "Give real numbers."
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them, or analyze a part without gaps.")
     try:
         array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
-        if array.dtype.kind in "biufO":
-            return array.astype(float)
+        if array.dtype.kind in kinds:
+            return array.astype(complex if array.dtype.kind == "c" else float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} is not an array of numbers. Give real numbers.") from None
-    raise InputError(f"{name} has the type {array.dtype}. Give real numbers.")
+        raise InputError(f"{name} is not an array of numbers. {remedy}") from None
+    raise InputError(f"{name} has the type {array.dtype}. {remedy}")
 
 
-def as_signal(signal: Any) -> Array:
-    array = _as_real(signal, "signal")
-    if array.ndim != 1:
-        raise InputError(f"signal has shape {array.shape}. Give one column; use jax.vmap for more.")
-    if array.size < FEWEST_SAMPLES:
-        raise InputError(f"signal has {array.size} samples. Give at least {FEWEST_SAMPLES}.")
+def _as_samples(array: Any) -> Any:
+    layout = f"signal has shape {array.shape}. Give a row for each sample"
+    if array.ndim not in (1, 2) or array.shape[1:] == (0,):
+        raise InputError(f"{layout}, with one or more columns; use jax.vmap for a batch.")
+    if array.ndim == 2 and array.shape[1] > len(array):
+        raise InputError(f"{layout}: transpose it.")
+    if len(array) < FEWEST_SAMPLES:
+        raise InputError(f"signal has {len(array)} samples. Give at least {FEWEST_SAMPLES}.")
     if not is_traced(array) and not np.isfinite(array).all():
-        index = np.argmin(np.isfinite(array))
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
         raise InputError(
-            f"signal[{index}] is {array[index]}. Fill the gap, or analyze a part without it."
+            f"signal{index} is {array[tuple(index)]}. Fill the gap, or analyze a part without it."
         )
     return array
 
 
+def as_signal(signal: Any) -> Array:
+    """One real column."""
+    array = _as_numbers(signal, "signal")
+    if array.ndim != 1:
+        raise InputError(f"signal has shape {array.shape}. Give one column.")
+    return _as_samples(array)
+
+
 def as_step(step: Any) -> Array:
-    array = _as_real(step, "step")
+    array = _as_numbers(step, "step")
     remedy = "Give the time between samples, as one positive number."
     if array.ndim:
         raise InputError(f"step has shape {array.shape}. {remedy}")
@@ -99,44 +120,49 @@ def as_step(step: Any) -> Array:
     return array
 
 
-def _binary_scale(signal: Array) -> Array:
-    """The power of two just under the largest sample. Dividing by it keeps squares in range."""
-    largest = jnp.clip(jnp.max(jnp.abs(jax.lax.stop_gradient(signal))), 1e-300, 1e300)
-    return (largest.view(jnp.int64) >> 52 << 52).view(float)
-
-
 def _analyze(signal: Array, window: Window, step: Array, peaks: int, method: str) -> Peaks:
-    scale = _binary_scale(signal)
-    table, refiner = Table.of(signal / scale, window), REFINERS[method]
-    located = locate(table, peaks + _SPARE_PEAKS, refiner)
-    fitted = frequency, phasor, mean, found = components(signal / scale, window, located, refiner)
-    verdict = assess(table, located, jax.lax.stop_gradient(mean), refiner)
+    # Dividing by the power of two just under the largest sample keeps squares in range.
+    largest = jnp.clip(jnp.max(jnp.abs(jax.lax.stop_gradient(signal))), 1e-300, 1e300)
+    scale = (largest.view(jnp.int64) >> 52 << 52).view(float)
+    signal, refiner = signal / scale, REFINERS[method]
+    degree, located, verdict, drifts, order = beside_drift(
+        jax.lax.stop_gradient(signal), window, peaks, peaks + _SPARE_PEAKS, refiner
+    )
+    fitted = components(signal, window._replace(degree=degree), located, refiner, drifts)
+    frequency = fitted.frequency
+    if window.signed:
+        frequency -= window.count * (frequency > window.count / 2)
 
-    # The stand-in keeps the derivatives of an empty slot at zero.
-    real, imaginary = jnp.where(found[:, None], phasor, np.array([1.0, 0.0])).T
-    amplitude = found * jnp.sqrt(real**2 + imaginary**2)
-    order = jnp.argsort(-jax.lax.stop_gradient(amplitude))[:peaks]
+    # The stand-in keeps the derivatives of an empty slot or column at zero.
+    pairs = fitted.phasor.reshape(len(frequency), -1, 2)
+    present = jnp.sum(pairs**2, axis=-1) > 0
+    real, imaginary = jnp.unstack(jnp.where(present[..., None], pairs, np.eye(1, 2)), axis=-1)
     per_bin = 2 * jnp.pi / (window.count * step)
-    valid = jnp.isfinite(mean) & (step > 0) & (step < jnp.inf)
+    valid = jnp.all(jnp.isfinite(fitted.mean)) & (step > 0) & (step < jnp.inf)
 
-    def reported(values: Array) -> Array:
-        return jnp.where(valid, values[order], jnp.nan)
+    def reported(values: Array, empty: Any = 0.0, invalid: Any = jnp.nan) -> Array:
+        """In order, with the signal's own axis of columns."""
+        values = jnp.take(values, order, axis=0, fill_value=empty)
+        shape = (peaks, *signal.shape[:-1]) if values.ndim > 1 else (peaks,)
+        return jnp.where(valid, values, invalid).reshape(shape)
 
     return Peaks(
         frequency=reported(frequency * per_bin),
-        amplitude=reported(amplitude * scale),
+        amplitude=reported(present * jnp.sqrt(real**2 + imaginary**2) * scale),
         phase=reported(jnp.arctan2(imaginary, real)),
-        mean=mean * scale,
+        mean=fitted.mean * scale,
+        drift=jnp.where(valid, fitted.slope * scale * per_bin, jnp.nan),
         frequency_error=reported(verdict.frequency_error * jax.lax.stop_gradient(per_bin)),
         amplitude_error=reported(verdict.amplitude_error * scale),
         phase_error=reported(verdict.phase_error),
-        unresolved=verdict.unresolved[order] | ~valid,
-        noise=verdict.noise[order] | ~valid,
+        unresolved=reported(verdict.unresolved, empty=False, invalid=True),
+        noise=reported(verdict.noise, empty=True, invalid=True),
         method=method,
         _extraction=Extraction(
-            fitted._replace(phasor=phasor * scale, mean=mean * scale),
+            fitted._replace(phasor=fitted.phasor * scale, mean=fitted.mean * scale),
             located.rules,
             order,
+            degree,
         ),
     )
 

@@ -36,10 +36,13 @@ def sample_weights(signal: ArrayLike, step: float, peaks: Peaks) -> np.ndarray:
 class _Grid:
     """The sample times, in units of the span over 2 pi, so that frequencies are in bins."""
 
-    def __init__(self, samples: int) -> None:
+    def __init__(self, samples: int, degree: int) -> None:
         self.index = np.arange(samples)
         self.time = 2 * np.pi * self.index / samples
         self.weight = 2 * window(samples) / samples
+        self.powers = np.vander(self.time - np.pi, degree + 1).T
+        weighted = self.powers * self.weight
+        self.to_trend = np.linalg.solve(weighted @ self.powers.T, weighted)
 
     def waves(self, frequency: float, phase: float = 0.0) -> np.ndarray:
         """cos and sin of (f t + theta). Whole turns are dropped first, to keep every digit."""
@@ -47,8 +50,8 @@ class _Grid:
         angle = self.time[whole * self.index % self.index.size] + (frequency - whole) * self.time
         return np.stack([np.cos(angle + phase), np.sin(angle + phase)])
 
-    def without_mean(self, series: np.ndarray) -> np.ndarray:
-        return series - (series @ self.weight / 2)[..., None]
+    def without_trend(self, series: np.ndarray) -> np.ndarray:
+        return series - series @ self.to_trend.T @ self.powers
 
 
 class _Tone(NamedTuple):
@@ -57,21 +60,21 @@ class _Tone(NamedTuple):
     phase: float
 
     def partials(self, grid: _Grid) -> np.ndarray:
-        """Of A cos(f t + theta) less its mean, to f, A and theta."""
+        """Of A cos(f t + theta) less its trend, to f, A and theta."""
         cos, sin = grid.waves(self.frequency, self.phase)
         swing = -self.amplitude * sin
-        return grid.without_mean(np.stack([grid.time * swing, cos, swing]))
+        return grid.without_trend(np.stack([grid.time * swing, cos, swing]))
 
 
 def _solve(signal: np.ndarray, step: float, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
     """The two factors of the sensitivity: -inverse(dF/dxi), and dF/d(samples)."""
-    components, chosen, order = peaks._extraction
+    components, chosen, order, degree = peaks._extraction
     rules: Any = type(chosen)._make(map(np.asarray, chosen))
-    count, grid = int(rules.found.sum()), _Grid(signal.size)
+    count, grid = int(rules.found.sum()), _Grid(signal.size, int(degree))
     phasors = np.asarray(components.phasor) @ np.array([1, 1j])
     tones = list(map(_Tone, np.asarray(components.frequency), abs(phasors), np.angle(phasors)))
     shapes = np.array([tone.partials(grid) for tone in tones[:count]]).reshape(-1, 3, signal.size)
-    amplitudes, varying = abs(phasors[:count]), grid.without_mean(signal - signal[0])
+    amplitudes, varying = abs(phasors[:count]), grid.without_trend(signal - signal[0])
 
     rows, jacobian = np.zeros_like(shapes), np.zeros((count, 3, count, 3))
     for slot, tone in enumerate(tones[:count]):
@@ -83,12 +86,12 @@ def _solve(signal: np.ndarray, step: float, peaks: Peaks) -> tuple[np.ndarray, n
             kernels, own = _collocation(grid, shapes[slot], rule)
         else:
             kernels, own = _naff(grid, tone, shapes[slot], residual, rule)
-        # The signal enters with its mean removed, and each subtracted peak with the other sign.
-        rows[slot] = kernels - np.outer(kernels.sum(axis=1), grid.weight / 2)
+        # The signal enters with its trend removed, and each subtracted peak with the other sign.
+        rows[slot] = kernels - kernels @ grid.powers.T @ grid.to_trend
         jacobian[slot] = -np.moveaxis(shapes @ kernels.T, 2, 0) * others[:, None]
         jacobian[slot, :, slot] = own
 
-    mixing = np.zeros((len(tones), 3, 3 * count))
+    mixing = np.zeros((len(tones) + 1, 3, 3 * count))
     mixing[:count] = -np.linalg.inv(jacobian.reshape(3 * count, 3 * count)).reshape(
         count, 3, 3 * count
     )

@@ -1,7 +1,7 @@
 """From a padded signal to its sinusoids: a search with no derivative, then values that have one."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from fddc_jax.spectrum.hann import REACH
 from fddc_jax.spectrum.implicit import follow
 from fddc_jax.spectrum.refiners.base import Located, Refiner, Rules, linearize
 from fddc_jax.spectrum.residual import Summits, above_noise, give_way
@@ -22,9 +23,23 @@ class Components(NamedTuple):
     """Sinusoids in the order of extraction. Slots not found hold zeros."""
 
     frequency: Array  # (capacity,), in bins
-    phasor: Array  # (capacity, 2): A cos(theta) and A sin(theta), at the first sample
+    phasor: Array  # (capacity, rows): A cos(theta) and A sin(theta), at the first sample
     mean: Array
     found: Array
+    slope: Array  # of the trend, for a time that runs over 2 pi
+
+
+class Floor(NamedTuple):
+    """What a bin's amplitude must exceed for a peak to be sought there."""
+
+    amplitude: Array  # one number, or one for each bin
+    last: Array  # no higher bin exceeds it
+
+    @staticmethod
+    def of(table: Table, amplitude: ArrayLike) -> "Floor":
+        amplitude = jnp.maximum(amplitude, table.rounding)
+        bins = jnp.arange(table.window.bins.size, dtype=float)
+        return Floor(amplitude, jnp.max(jnp.where(table.amplitudes > amplitude, bins, 0)))
 
 
 def fit(
@@ -47,7 +62,7 @@ def locate(
     table: Table,
     capacity: int,
     refiner: Refiner,
-    floor: ArrayLike = 0.0,
+    floor: Floor | ArrayLike = 0.0,
     favoured: Array | None = None,
 ) -> Located:
     """Up to `capacity` peaks, largest first, among the bins whose amplitude exceeds `floor`.
@@ -55,9 +70,11 @@ def locate(
     A peak at one of the `favoured` frequencies goes before a slightly larger one in its lobe.
     """
 
+    if not isinstance(floor, Floor):
+        floor = Floor(jnp.maximum(floor, table.rounding), table.window.top)
     # Each signal of a batch stops after its own last peak, and its loop stays one kernel.
     search = jax.custom_batching.sequential_vmap(partial(_search, capacity, refiner))
-    return search(*jax.lax.stop_gradient((table, jnp.maximum(floor, table.rounding), favoured)))
+    return search(*jax.lax.stop_gradient((table, floor, favoured)))
 
 
 class _Search(NamedTuple):
@@ -68,11 +85,11 @@ class _Search(NamedTuple):
 
 
 def _search(
-    capacity: int, refiner: Refiner, table: Table, floor: Array, favoured: Array | None
+    capacity: int, refiner: Refiner, table: Table, floor: Floor, favoured: Array | None
 ) -> Located:
     def add_peak(state: _Search) -> _Search:
         leftover = state.located.leftover
-        summits = state.summits.revised(leftover, floor, *state.changed)
+        summits = state.summits.revised(leftover, floor.amplitude, *state.changed)
         index = summits.tallest
         start, distinct = index.astype(float), above_noise(leftover, index, table.window)
         if favoured is not None:
@@ -80,54 +97,80 @@ def _search(
         located = refiner.add_peak(table, state.located, state.slot, start, distinct)
         frequency = located.unknowns[:, 0]
         changed = jnp.any(located.unknowns != state.located.unknowns, axis=1)
-        ends = jnp.min(jnp.where(changed, frequency, nyquist)), jnp.max(changed * frequency)
+        ends = jnp.min(jnp.where(changed, frequency, top)), jnp.max(changed * frequency)
+        if table.window.signed:  # a peak near one end reaches the other
+            wraps = (ends[0] < 2 * REACH) | (ends[1] > top - 2 * REACH)
+            ends = jnp.where(wraps, 0, ends[0]), jnp.where(wraps, top, ends[1])
         return _Search(jnp.where(index > 0, state.slot + 1, capacity), located, summits, ends)
 
-    nyquist, nothing = table.window.nyquist, Located.none(table, capacity)
-    first = _Search(np.int64(0), nothing, Summits.none(table.at_bins), (np.float64(0), nyquist))
+    top, nothing = table.window.top, Located.none(table.window, capacity, table.at_bins)
+    first = _Search(jnp.int64(0), nothing, Summits.none(table.at_bins), (jnp.zeros(()), floor.last))
     return jax.lax.while_loop(lambda state: state.slot < capacity, add_peak, first).located
 
 
 @jax.jit(static_argnums=3)
-def components(signal: Array, window: Window, located: Located, refiner: Refiner) -> Components:
-    """The located peaks, as differentiable functions of the signal. It takes no FFT."""
-    sums, rules = Sums.of(signal, window), located.rules
-    linearization = partial(_linearization, refiner)
-    unknowns = follow(linearization, located.unknowns, (sums.shifted, sums.offset), (window, rules))
+def components(
+    signal: Array, window: Window, located: Located, refiner: Refiner, drifts: Array | None = None
+) -> Components:
+    """The located peaks, as differentiable functions of the signal. It takes no FFT.
+
+    Peaks marked as `drifts` count towards the mean and the slope.
+    """
+    sums, unknowns = Sums.of(signal, window), following(signal, window, located, refiner)
     frequency, phasor = unknowns[:, 0], unknowns[:, 1:]
-    mean = sums.mean - jnp.sum(phasor[:, :1] * leakage(window, frequency, 1)[:, 0])
-    return Components(frequency, turn(phasor, -frequency), mean, rules.found)
+    waves = unknowns if drifts is None else jnp.where(drifts[:, None], 0, unknowns)
+    trend = sums.trend - _trend_of(window, waves).reshape(sums.trend.shape)
+    mean, slope = sums.level + trend[..., 0], trend[..., 1:2] @ window.polynomials[1:2, 1:2].ravel()
+    return Components(frequency, turn(phasor, -frequency), mean, located.rules.found, slope)
+
+
+def _trend_of(window: Window, unknowns: Array) -> Array:
+    """What the sinusoids add to the trend, as (column, polynomial)."""
+    phasor = jax.lax.complex(unknowns[:, 1::2], unknowns[:, 2::2])[..., None]
+    odd = np.arange(len(window.polynomials)) % 2
+    parts = jnp.sum(phasor * leakage(window, unknowns[:, 0], 1), 0) * (-1j) ** odd * window.in_trend
+    return parts if window.signed else parts.real
+
+
+def following(signal: Array, window: Window, located: Located, refiner: Refiner) -> Array:
+    """The located unknowns, as functions of the signal. Only their derivative costs anything."""
+    fixed = window, located.rules
+    return follow(partial(_linearization, refiner), located.unknowns, signal, fixed)
 
 
 def _linearization(
-    refiner: Refiner, unknowns: Array, signal: Any, change: Any, fixed: tuple[Window, Rules]
+    refiner: Refiner, unknowns: Array, signal: Array, change: Array, fixed: tuple[Window, Rules]
 ) -> tuple[Array, Array]:
     window, rules = fixed
     probes = refiner.probes(unknowns[:, 0], rules)
-    readings = Sums(window, 0.0, *signal).read(probes, 3)
-    _, inverse, to_readings = linearize(refiner, window, readings, unknowns, rules)
-    moved = Sums(window, 0.0, *change).read(probes, 2)
-    return inverse, jnp.sum(to_readings * moved[:, None], axis=(2, 3, 4))
+    system = linearize(refiner, window, Sums.of(signal, window).read(probes, 3), unknowns, rules)
+    moved = Sums.about(jnp.zeros(()), change, window).read(probes, 2)
+    return system.inverse, jnp.sum(system.to_readings * moved[:, None], axis=(2, 3, 4))
 
 
-@jax.jit
+def held_phasors(
+    window: Window, unknowns: Array, subtract: Array, frequencies: Array, readings: Array
+) -> Array:
+    """L-NAFF's mid-span phasor at each held frequency, once the mean and some peaks are gone.
+
+    For one real column. Each frequency has a row that marks those peaks, and a reading.
+    """
+    at = frequencies[:, None]
+    lines = jnp.hstack([jnp.broadcast_to(unknowns[:, 0], subtract.shape), at])
+    direct, mirror, of_mean, into_mean = (
+        part[..., 0, :] for part in leakages(window, at, lines, 1)
+    )
+    shapes = direct + mirror * window.mirror
+    # Every peak corrects the mean, whether it is subtracted or not.
+    taken = shapes[:, :-1] * subtract[..., None] - of_mean * into_mean[:, :-1] * np.array([2.0, 0])
+    values = readings - jnp.sum(unknowns[:, 1:] * taken, axis=1)
+    return values / jnp.where(shapes[:, -1] > INVISIBLE, shapes[:, -1], np.inf)
+
+
 def residual_phasor(
     signal: Array, window: Window, peaks: Components, subtract: Array, frequency: Array
 ) -> Array:
-    """L-NAFF's phasor at a held frequency, once the mean and the marked components are gone.
-
-    With frequencies of any shape, `subtract` has that shape and then an axis of components.
-    """
-    at, sums = jnp.asarray(frequency, float)[..., None], Sums.of(signal, window)
-    others = jnp.broadcast_to(peaks.frequency, subtract.shape)
-    direct, mirror, of_mean, _ = leakages(window, at, jnp.concatenate([others, at], -1), 1)
-    shapes = (direct + mirror * jnp.array([1, -1]))[..., 0, :]
-    phasors = turn(peaks.phasor, peaks.frequency) * subtract[..., None]
-    value = (
-        sums.read(at[..., 0], 1)[..., 0, :]
-        - (peaks.mean - sums.mean) * of_mean[..., 0, 0, :] * jnp.array([2, 0])
-        - jnp.sum(phasors * shapes[..., :-1, :], axis=-2)
-    )
-    shape = shapes[..., -1, :]
-    visible = shape > INVISIBLE
-    return turn(visible * value / jnp.where(visible, shape, 1), -at[..., 0])
+    unknowns = jnp.column_stack([peaks.frequency, turn(peaks.phasor, peaks.frequency)])
+    at = jnp.asarray(frequency, float)[None]
+    readings = Sums.of(signal, window).read(at, 1)[:, 0]
+    return turn(held_phasors(window, unknowns, subtract[None], at, readings), -at)[0]

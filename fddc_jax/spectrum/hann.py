@@ -42,9 +42,32 @@ def transform_series(samples: int) -> np.ndarray:
     return np.vstack([(series.sum(axis=1) * (-1) ** whole).T, np.zeros(_TERMS)])
 
 
-def signed_series(samples: int) -> np.ndarray:
-    """Entry (p, REACH + x) multiplies r^p at the offset x + r, for |x| <= REACH. Then zeros."""
-    ahead = np.zeros((REACH + 2, _TERMS))
-    known = transform_series(samples)
-    ahead[: len(known)] = known
-    return np.vstack([ahead[REACH:0:-1] * (-1) ** np.arange(_TERMS), ahead]).T.copy()
+def trend_polynomials(samples: int, degree: int) -> np.ndarray:
+    """Rows of coefficients, of polynomials that are orthonormal under the window.
+
+    Their time runs from -pi to pi over the span. The first is the constant, one.
+    """
+    powers = np.arange(degree + 1)
+    moments = np.zeros(2 * degree + 1)
+    for power in 2 * powers:  # they are the derivatives of the window's transform, at zero
+        moments[power] = abs(transform_series(samples)[0, power]) * math.factorial(power)
+    moments[0] = 1
+    return np.linalg.inv(np.linalg.cholesky(moments[powers + powers[:, None]]))
+
+
+def signed_series(samples: int, polynomials: np.ndarray) -> np.ndarray:
+    """The transform of each polynomial under the window, less a factor i for the odd ones.
+
+    Entry (p, m, REACH + x) multiplies r^p for polynomial m at the offset x + r, for |x| <= REACH.
+    A last entry of zeros serves offsets out of reach.
+    """
+    known = transform_series(samples).T
+    series = np.zeros((_TERMS, 2 * REACH + 2))
+    series[:, REACH : REACH + known.shape[1]] = known
+    series[:, :REACH] = series[:, 2 * REACH : REACH : -1] * (-1) ** np.arange(_TERMS)[:, None]
+    # The transform of t^q is i^q times the window's derivative of order q.
+    of_powers = np.zeros((len(polynomials), *series.shape))
+    for q in range(len(polynomials)):
+        factors = [(-1) ** (q // 2) * math.perm(p, q) for p in range(q, _TERMS)]
+        of_powers[q, : _TERMS - q] = series[q:] * np.array(factors)[:, None]
+    return np.einsum("mq,qpx->pmx", polynomials, of_powers, order="C")

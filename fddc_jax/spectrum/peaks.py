@@ -4,13 +4,12 @@ from html import escape
 from typing import NamedTuple
 
 import equinox as eqx
+import numpy as np
 from jax import Array
 
 from fddc_jax.checks import is_traced
 from fddc_jax.spectrum.fitting import Components
 from fddc_jax.spectrum.refiners.base import Rules
-
-_HEADINGS = ("peak", "frequency", "+/-", "amplitude", "+/-", "phase", "+/-", "flags")
 
 
 class Extraction(NamedTuple):
@@ -18,11 +17,16 @@ class Extraction(NamedTuple):
 
     components: Components
     rules: Rules
-    order: Array  # the slot of each reported peak
+    order: Array  # the slot of each reported peak, or one past the last
+    degree: Array  # of the trend
 
 
 class Peaks(eqx.Module):
     """A signal as mean + sum of amplitude * cos(frequency * t + phase), largest peak first.
+
+    For a complex signal, read exp(i ...) for the cosine. With several columns, the amplitudes,
+    the phases, their errors, the mean and the drift have a last axis of columns. `drift` is the
+    rate of a trend that was taken out with the mean, or zero if none stood among the peaks.
 
     Frequencies are in radians per unit time, and t is zero at the first sample. The errors are
     bounds that the truth seldom exceeds. `unresolved` marks a peak with another within three bins,
@@ -34,6 +38,7 @@ class Peaks(eqx.Module):
     amplitude: Array
     phase: Array
     mean: Array
+    drift: Array
     frequency_error: Array
     amplitude_error: Array
     phase_error: Array
@@ -45,7 +50,7 @@ class Peaks(eqx.Module):
     def __repr__(self) -> str:
         if not self._is_one_table():
             return eqx.tree_pformat(self)
-        rows = [_HEADINGS, *self._rows()]
+        rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
         return "\n".join([self._title(), *lines])
@@ -53,8 +58,9 @@ class Peaks(eqx.Module):
     def _repr_html_(self) -> str:
         if not self._is_one_table():
             return f"<pre>{escape(repr(self))}</pre>"
-        head = "".join(f"<th>{heading}</th>" for heading in _HEADINGS)
-        rows = ("".join(f"<td>{cell}</td>" for cell in row) for row in self._rows())
+        headings, *cells = self._rows()
+        head = "".join(f"<th>{heading}</th>" for heading in headings)
+        rows = ("".join(f"<td>{cell}</td>" for cell in row) for row in cells)
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         return f"<table><caption>{self._title()}</caption><tr>{head}</tr>{body}</table>"
 
@@ -64,15 +70,23 @@ class Peaks(eqx.Module):
         return arrays and self.noise.ndim == 1 and not is_traced(self)
 
     def _title(self) -> str:
-        return f"Peaks by {self.method}, mean {float(self.mean):.12g}"
+        mean, drift = (
+            ", ".join(f"{number:.12g}" for number in np.ravel(values).tolist())
+            for values in (self.mean, self.drift)
+        )
+        title = f"Peaks by {self.method}, mean {mean}"
+        return f"{title}, drift {drift} per unit time" if np.any(self.drift) else title
 
     def _rows(self) -> list[tuple[str, ...]]:
-        values = self.frequency, self.amplitude, self.phase
-        errors = self.frequency_error, self.amplitude_error, self.phase_error
-        columns = [[str(rank + 1) for rank in range(len(self.noise))]]
-        for value, error in zip(values, errors, strict=True):
-            columns.append([f"{number:.12g}" for number in value.tolist()])
-            columns.append([f"{number:.0e}" for number in error.tolist()])
+        """The headings first."""
+        count = len(self.noise)
+        columns = [["peak", *(str(rank + 1) for rank in range(count))]]
+        for name in "frequency", "amplitude", "phase":
+            values, errors = (np.asarray(getattr(self, key)) for key in (name, f"{name}_error"))
+            for k, pairs in enumerate(np.stack([values, errors]).reshape(2, count, -1).T):
+                heading = f"{name}[{k}]" if values.ndim > 1 else name
+                columns.append([heading, *(f"{value:.12g}" for value, _ in pairs)])
+                columns.append(["+/-", *(f"{error:.0e}" for _, error in pairs)])
         flags = zip(self.unresolved.tolist(), self.noise.tolist(), strict=True)
-        columns.append([("unresolved " * close + "noise" * weak).strip() for close, weak in flags])
-        return list(zip(*columns, strict=True))
+        words = (("unresolved " * close + "noise" * weak).strip() for close, weak in flags)
+        return list(zip(*columns, ["flags", *words], strict=True))

@@ -1,5 +1,6 @@
 """The residual spectrum on the bins, where the next peak is looked for."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -19,28 +20,44 @@ _NOISE_BINS = 128  # spread over the spectrum, for that mean
 
 def subtract(spectrum: Array, peak: Array, window: Window) -> Array:
     """Take one row of unknowns out of the bins that it reaches, as `response` defines it."""
-    whole = jnp.rint(peak[0])
+    whole, series = jnp.rint(peak[0]), window.series
+    powers = np.arange(len(series), dtype=float)
     # All the bins are the same fraction of a bin from the peak, so one product sums every series.
-    around = (whole - peak[0]) ** np.arange(len(window.series), dtype=float) @ window.series
+    around = (whole - peak[0]) ** powers @ series[:, 0]
 
     def leakage(values: Array, offset: Array) -> Array:
         offset, sign = wrap(offset, window.count)
         column = jnp.where(offset < -REACH, REACH + 1, offset).astype(int) + REACH
-        return sign * jnp.take(values, column, mode="clip")
+        return sign * jnp.take(values, column, axis=-1, mode="clip")
 
+    into_trend = jnp.sum(leakage(series, whole) * (peak[0] - whole) ** powers[:, None], axis=0)
+    into_trend = into_trend[:, None, None] * window.trend_rows[..., None]
     width = min(2 * REACH, spectrum.shape[1])
-    first = jnp.clip(whole.astype(int) - REACH, 0, spectrum.shape[1] - width)
-    bins = (first + jnp.arange(width)).astype(float)
-    through_mean = leakage(window.series[0], bins) * leakage(around, -whole)
-    shape = leakage(around, bins - whole) + np.array([[1.0], [-1]]) * leakage(around, -bins - whole)
-    shape = jnp.where(bins <= window.nyquist, shape - np.array([[2.0], [0]]) * through_mean, 0)
-    nearby = jax.lax.dynamic_slice_in_dim(spectrum, first, width, axis=1)
-    return jax.lax.dynamic_update_slice_in_dim(spectrum, nearby - peak[1:, None] * shape, first, 1)
+    last = spectrum.shape[1] - width
+
+    def from_bins(spectrum: Array, first: Array, done: Array | int = -width) -> Array:
+        bins = (first + jnp.arange(width)).astype(float)
+        shape = leakage(around, bins - whole) + window.mirror[:, None] * leakage(
+            around, -bins - whole
+        )
+        shape -= sum(
+            into * leakage(of, bins) for into, of in zip(into_trend, series[0], strict=True)
+        )
+        shape *= (bins <= window.top) & ((bins < done) | (bins >= done + width))
+        nearby = jax.lax.dynamic_slice_in_dim(spectrum, first, width, 1) - peak[1:, None] * shape
+        return jax.lax.dynamic_update_slice_in_dim(spectrum, nearby, first, 1)
+
+    first = jnp.clip(whole.astype(int) - REACH, 0, last)
+    spectrum = from_bins(spectrum, first)
+    if window.signed:  # the two ends are one frequency
+        other_end = jnp.where(2 * whole < window.top, window.top + 1 - width, 0)
+        spectrum = from_bins(spectrum, jnp.clip(other_end.astype(int), 0, last), first)
+    return spectrum
 
 
 def exchange(spectrum: Array, old: Array, new: Array, filled: Array, window: Window) -> Array:
     """Put back the old rows of unknowns and take out the new, wherever they differ."""
-    rows = jnp.stack([old * np.array([1, -1, -1]), new], axis=1)
+    rows = jnp.stack([old * np.r_[1, [-1] * len(spectrum)], new], axis=1)
     changes = 2 * jnp.any(old != new, axis=1).astype(int)
 
     def of_slot(slot: Array, spectrum: Array) -> Array:
@@ -73,12 +90,9 @@ class Summits(NamedTuple):
             power, beside = around[1:-1], jnp.maximum(around[:-2], around[2:])
             threshold = jax.lax.dynamic_slice_in_dim(least, first, width) ** 2
             power = jnp.where((power >= beside) & (power > threshold), power, 0)
-            return Summits(
-                jax.lax.dynamic_update_index_in_dim(summits.power, jnp.max(power), chunk, 0),
-                jax.lax.dynamic_update_index_in_dim(
-                    summits.bin, first + jnp.argmax(power), chunk, 0
-                ),
-            )
+            best = jnp.argmax(power)
+            put = partial(jax.lax.dynamic_update_index_in_dim, index=chunk, axis=0)
+            return Summits(put(summits.power, power[best]), put(summits.bin, first + best))
 
         reach = REACH + 2 * MAIN_LOBE  # a peak that was refined again has moved within its lobe
         begin = jnp.maximum((low - reach) / width, 0).astype(int)
@@ -94,7 +108,7 @@ class Summits(NamedTuple):
 
 def above_noise(spectrum: Array, index: Array, window: Window) -> Array:
     """Whether a bin is far taller than the typical one, as noise alone hardly ever is."""
-    last = window.nyquist.astype(int)
+    last = window.top.astype(int)
     bins = 1 + (jax.lax.div(last + 1, _NOISE_BINS) + 1) * np.arange(_NOISE_BINS)
     powers = jnp.sum(jnp.take(spectrum, bins, axis=1, mode="clip") ** 2, axis=0)
     excess = jnp.log(powers * _ABOVE_NOISE / _power(spectrum, index, 1))

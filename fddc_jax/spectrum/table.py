@@ -1,7 +1,7 @@
 """The windowed transform of a signal at any frequency, from one FFT by Gaussian gridding.
 
-A reading is a pair (real, imaginary), doubled so that a peak reads its whole amplitude, with time
-counted from mid-span. The window is even about that point, so cosines never mix with sines.
+A reading has a real and an imaginary row for each column of the signal, with time counted from
+mid-span. The window is even about that point, so cosines never mix with sines.
 """
 
 import math
@@ -22,20 +22,21 @@ _MOST_BINS = math.ceil(BLOCK / 1.6)  # in a block of nodes
 
 
 class Table(NamedTuple):
-    """Cheap to read over and over, from zero to Nyquist. It carries no derivative."""
+    """Cheap to read over and over, from zero to the top. It carries no derivative."""
 
     window: Window
-    entries: Array  # (2, nodes)
-    at_bins: Array  # (2, bins), zero past Nyquist
+    entries: Array  # (rows, nodes)
+    at_bins: Array  # (rows, bins), zero past the top
     rounding: Array  # a reading smaller than this is the arithmetic's own
 
     @staticmethod
     @jax.jit
     def of(signal: Array, window: Window) -> "Table":
         sums = Sums.of(jax.lax.stop_gradient(signal), window)
-        varying = jnp.where(window.inside, sums.shifted - sums.offset, 0)
-        entries = _tabulate(varying, window)
-        rounding = 16 * EPSILON * jnp.max(jnp.abs(varying))
+        entries = _tabulate(jnp.atleast_2d(sums.varying), window)
+        # Each degree of the trend adds the rounding of a sum that nearly cancels.
+        excursion = jnp.max(jnp.abs(sums.shifted - sums.trend[..., :1]) * window.inside)
+        rounding = 16 * EPSILON * excursion * (1 + window.degree)
         return Table(window, entries, _at_bins(entries, window), rounding)
 
     @property
@@ -44,7 +45,7 @@ class Table(NamedTuple):
         return jnp.sqrt(jnp.sum(self.at_bins**2, axis=0))
 
     def read(self, at: Array, orders: int) -> Array:
-        """The transform and its first derivatives, of shape (*at.shape, orders, 2)."""
+        """The transform and its first derivatives, of shape (*at.shape, orders, rows)."""
         node, beyond = _nearest_node(at, self.window)
         entries = jnp.take(self.entries, node[..., None] + (TAPS + _TAPS), axis=1, mode="clip")
         distance, nodes_a_bin = (
@@ -61,12 +62,12 @@ class Table(NamedTuple):
 def _tabulate(varying: Array, window: Window) -> Array:
     """The FFT, continued past both its ends so that every reading finds its nodes in a row."""
     length = window.fft_length
-    half = jnp.fft.rfft(window.tapered * varying, length)
-    nodes = (jnp.arange(window.centring.size) + (length // 2 - TAPS) % length) & (length - 1)
-    nodes -= length // 2
-    values = jnp.take(half, jnp.abs(nodes), mode="clip")
-    values = jnp.where(nodes < 0, values.conj(), values) * window.centring
-    return jnp.stack([values.real, values.imag])
+    computed = (jnp.fft.fft if window.signed else jnp.fft.rfft)(window.tapered * varying, length)
+    nodes = (jnp.arange(window.centring.size) - TAPS) & (length - 1)
+    mirrored = nodes >= computed.shape[1]
+    values = jnp.take(computed, jnp.where(mirrored, length - nodes, nodes), axis=1, mode="clip")
+    values = window.gain * jnp.where(mirrored, values.conj(), values) * window.centring
+    return jnp.stack([values.real, values.imag], axis=1).reshape(-1, nodes.size)
 
 
 def _nearest_node(at: Array, window: Window) -> tuple[Array, Array]:
@@ -82,7 +83,7 @@ def _at_bins(entries: Array, window: Window) -> Array:
     (place + shift - node) is that of (place - node), times one factor by node and one by place.
     """
     count, length = window.count, window.fft_length
-    blocks, spacing = entries.reshape(2, -1, BLOCK), length / count
+    blocks, spacing = entries.reshape(len(entries), -1, BLOCK), length / count
     edge = BLOCK * jnp.arange(blocks.shape[1] - 1, dtype=float)[:, None] - 0.5
     first = jnp.ceil(edge * count / length)
     shift = (first * length - edge * count) / count - spacing / 2
@@ -97,5 +98,5 @@ def _at_bins(entries: Array, window: Window) -> Array:
     bins = jnp.arange(window.bins.size, dtype=float)
     block = jnp.floor((bins * length + count / 2) / (BLOCK * count))
     index = block * _MOST_BINS + bins - jnp.ceil((BLOCK * block - 0.5) * count / length)
-    values = jnp.take(values.reshape(2, -1), index.astype(int), axis=1, mode="clip")
-    return jnp.where(bins <= window.nyquist, values, 0)
+    values = jnp.take(values.reshape(len(entries), -1), index.astype(int), axis=1, mode="clip")
+    return jnp.where(bins <= window.top, values, 0)

@@ -25,42 +25,75 @@ def padded_size(samples: int) -> int:
 
 
 class Window(NamedTuple):
-    """The Hann window over the first `count` places of a padded signal."""
+    """The Hann window over the first `count` places of a padded signal.
+
+    A *trend* is taken out of the signal and of every sinusoid fitted to it: a polynomial under
+    the window, of degree zero (the mean) unless `degree` is raised.
+    """
 
     count: Any  # a float
     weights: Any  # they sum to one, and are zero in the padding
-    tapered: Any  # twice the weights, with the Gaussian's transform divided out
+    tapered: Any  # the weights, with the Gaussian's transform divided out
     centring: Any  # at each node of the table, the turn that counts time from mid-span
-    series: Any  # of the window's own transform: see `hann.transform_series`
+    series: Any  # see `hann.signed_series`
+    polynomials: Any  # see `hann.trend_polynomials`
+    degree: Any
+    mirror: Any  # the sign of a sinusoid's mirror image, in each row of a reading
 
     @staticmethod
     @lru_cache(maxsize=3)
-    def of(samples: int) -> "Window":
+    def of(samples: int, columns: int = 1, signed: bool = False, most_degree: int = 0) -> "Window":
+        """A reading has a real and an imaginary row for each column. `signed` ones are complex."""
         size = padded_size(samples)
         length = _fft_length(size)
         weights, tapered = np.zeros((2, size))
         weights[:samples] = hann.window(samples) / samples
         taper = np.exp((np.pi * (np.arange(samples) - samples / 2) / length) ** 2 / SHARPNESS)
-        tapered[:samples] = 2 * math.sqrt(SHARPNESS / math.pi) * taper * weights[:samples]
+        tapered[:samples] = math.sqrt(SHARPNESS / math.pi) * taper * weights[:samples]
         # Whole quarter turns are taken out exactly, to keep every digit.
-        nodes = np.arange((length // (2 * BLOCK) + 2) * BLOCK) - TAPS
+        nodes = np.arange(_nodes(length, signed)) - TAPS
         quarters, rest = np.divmod(2 * samples * nodes, length)
         centring = np.array([1, 1j, -1, -1j])[quarters & 3] * np.exp(0.5j * np.pi / length * rest)
-        series = hann.signed_series(samples)
-        return Window(np.float64(samples), weights, tapered, centring, series)
+        polynomials = hann.trend_polynomials(samples, most_degree)
+        series = hann.signed_series(samples, polynomials)
+        mirror = np.zeros(2 * columns) if signed else np.tile([1.0, -1.0], columns)
+        count, degree = np.float64(samples), np.int64(0)
+        return Window(count, weights, tapered, centring, series, polynomials, degree, mirror)
 
     @property
     def fft_length(self) -> int:
         return _fft_length(self.weights.size)
 
     @property
-    def nyquist(self) -> Any:
-        return self.count / 2
+    def signed(self) -> bool:
+        return self.centring.size != _nodes(self.fft_length, False)
+
+    @property
+    def gain(self) -> int:
+        """So that a peak reads its whole amplitude. A real one's mirror image holds half."""
+        return 1 if self.signed else 2
+
+    @property
+    def top(self) -> Any:
+        """The highest frequency: Nyquist, or N if signed, for f - N is the same as f."""
+        return self.count / self.gain
 
     @property
     def bins(self) -> np.ndarray:
-        """The bins of every array over frequency. At least one lies past Nyquist."""
-        return np.arange(self.weights.size // 2 + 2)
+        """The bins of every array over frequency. At least one lies past the top."""
+        return np.arange(self.weights.size // self.gain + 2)
+
+    @property
+    def in_trend(self) -> Any:
+        """Which of the polynomials are taken out."""
+        return np.arange(len(self.polynomials)) <= self.degree
+
+    @property
+    def trend_rows(self) -> Any:
+        """How each polynomial enters each row. A real one is all cosines, or all sines."""
+        polynomial, row = np.indices((len(self.polynomials), self.mirror.size))
+        enters = self.signed | (polynomial % 2 == row % 2)
+        return (self.gain * enters).astype(float) * self.in_trend[:, None]
 
     @property
     def inside(self) -> Any:
@@ -76,3 +109,8 @@ class Window(NamedTuple):
 def _fft_length(size: int) -> int:
     """A power of two."""
     return size // 5 * 8
+
+
+def _nodes(length: int, signed: bool) -> int:
+    """Whole blocks, from TAPS before frequency zero to TAPS past the top. More if signed."""
+    return (length // BLOCK + 3 if signed else length // (2 * BLOCK) + 2) * BLOCK

@@ -79,10 +79,43 @@ def test_a_pair_outside_the_main_lobe_is_resolved(tones, peaks_of):
     assert peaks.noise.tolist() == [False, False, True, True, True]
 
 
-def test_a_drift_is_flagged_and_hides_nothing(tones, peaks_of):
-    peaks = peaks_of(tones((100.3, 1.0, 1.0)) + np.linspace(0, 1, 1001))
-    assert peaks.unresolved[0] and not peaks.unresolved[1]
-    np.testing.assert_allclose(table(peaks)[1], [100.3, 1.0, 1.0], atol=1e-8)
+SPAN = np.arange(1001) / 1001
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_a_polynomial_drift_is_no_peak_and_biases_none(tones, peaks_of, degree):
+    random = np.random.default_rng(degree)
+    for _ in range(20):
+        row = random.choice([4, 8, 100]) * random.uniform(1, 2), 1.0, random.uniform(-3, 3)
+        size = 10 ** random.uniform(-1, 3)
+        trend = size * SPAN**degree
+        peaks = jax.device_get(peaks_of(tones(row) + trend))
+        assert peaks.noise.tolist() == [False, True, True, True, True]
+        assert (misses(table(peaks)[0], row) <= errors(peaks)[0]).all()
+        assert (peaks.frequency[peaks.amplitude > 0] > 0.5).all()
+        line = np.polyfit(2 * np.pi * (SPAN - 0.5), trend, 1, w=np.sin(np.pi * SPAN) ** 2)
+        tolerance = 1e-7 if peaks._extraction.degree == degree else 1e-2
+        np.testing.assert_allclose([peaks.drift, peaks.mean - 3], line, rtol=tolerance)
+        assert degree > 1 or misses(table(peaks)[0], row).max() < 1e-5  # the mirror image's bias
+    assert "drift" in repr(peaks)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-2])
+@pytest.mark.parametrize("trend", [np.exp(SPAN), np.sqrt(SPAN), -np.exp(-5 * SPAN), np.log1p(SPAN)])
+def test_a_curved_drift_is_no_peak(tones, peaks_of, trend, noise):
+    signal = tones((16.3, 0.5, 1.0)) + trend + noise * np.random.default_rng(0).normal(size=1001)
+    peaks = peaks_of(signal)
+    assert (misses(table(peaks)[0], (16.3, 0.5, 1.0)) <= errors(peaks)[0]).all()
+    assert (peaks.noise | peaks.unresolved)[1:].all()
+    line = np.polyfit(2 * np.pi * SPAN, trend, 1, w=np.sin(np.pi * SPAN) ** 2)
+    assert peaks.drift == pytest.approx(line[0], rel=0.15)
+
+
+@pytest.mark.parametrize("cycles", [0.3, 0.7, 3.2])
+def test_a_slow_peak_that_is_well_known_is_no_drift(tones, peaks_of, cycles):
+    peaks = peaks_of(tones((cycles, 1.0, 1.0), (100.3, 0.1, 0.0)))
+    assert peaks.drift == 0 and "drift" not in repr(peaks)
+    np.testing.assert_allclose(table(peaks)[0], [cycles, 1.0, 1.0], atol=1e-7)
 
 
 def test_pure_noise_is_flagged(peaks_of):
@@ -125,9 +158,13 @@ def test_tables_for_people(tones, peaks_of, method):
     ("changes", "message"),
     [
         ({"signal": [1.0] * 7}, "7 samples"),
-        ({"signal": np.ones((9, 2))}, r"shape \(9, 2\)"),
+        ({"signal": np.ones((2, 9))}, r"shape \(2, 9\).*transpose"),
+        ({"signal": np.ones((9, 2, 2))}, "vmap"),
+        ({"signal": np.ones((9, 0))}, "one or more columns"),
+        ({"signal": np.ones((9, 2)), "peaks": 300}, "more than 500 in all"),
+        ({"signal": np.r_[np.ones((8, 2)), [[0, np.inf]]]}, r"signal\[8, 1\] is inf"),
         ({"signal": [0.0] * 8 + [np.nan]}, r"signal\[8\] is nan"),
-        ({"signal": np.ones(9, complex)}, "real numbers"),
+        ({"signal": ["a"] * 9}, "real or complex numbers"),
         ({"signal": [[1.0], [1.0, 2.0]]}, "not an array"),
         ({"signal": np.ma.masked_equal(np.arange(9), 3)}, "masked"),
         ({"step": 0}, "step is 0"),

@@ -6,8 +6,10 @@ import pytest
 from scipy.optimize import brentq
 
 from fddc_jax import analyze
-from fddc_jax.spectrum.fitting import fit, residual_phasor
+from fddc_jax.spectrum.fitting import fit, held_phasors
 from fddc_jax.spectrum.refiners import REFINERS
+from fddc_jax.spectrum.response import turn
+from fddc_jax.spectrum.table import Table
 from fddc_jax.spectrum.window import Window
 
 TIME = 2 * np.pi * np.arange(1001) / 1001
@@ -50,7 +52,7 @@ def test_naff_is_the_papers_with_its_bias(tones):
 
 def test_collocation_matches_the_transform_at_its_bins(tones):
     signal = tones(*CROWDED) + 1e-3 * np.random.default_rng(0).normal(size=1001)
-    components, rules, _ = jax.device_get(analyze(signal, TIME[1], 5, "collocation")._extraction)
+    components, rules, *_ = jax.device_get(analyze(signal, TIME[1], 5, "collocation")._extraction)
     model = components.mean + sum(
         (phasor * [1, -1]) @ waves(frequency)
         for frequency, phasor in zip(components.frequency, components.phasor, strict=True)
@@ -82,14 +84,19 @@ def test_a_floor_passes_over_a_peak_and_ends_the_search(tones):
 
 def test_phasor_at_a_held_frequency(tones):
     signal = tones(*CROWDED)
-    components = extract(signal, 4)
+    window, held = Window.of(1001), np.array([1.4, 103.0])
+    components, located = jax.device_get(fit(window.pad(signal), window, 4, REFINERS["naff"]))
     rest = signal - components.mean
-    rest -= (components.phasor[0] * np.array([1, -1])) @ waves(float(components.frequency[0]))
-    for frequency in 1.4, 103.0:
+    rest -= (components.phasor[0] * np.array([1, -1])) @ waves(components.frequency[0])
+
+    @jax.jit
+    def measure(table):
+        first, readings = np.tile(np.arange(4) < 1, (2, 1)), table.read(held, 1)[:, 0]
+        return turn(held_phasors(window, located.unknowns, first, held, readings), -held)
+
+    for frequency, found in zip(held, measure(Table.of(window.pad(signal), window)), strict=True):
         basis = waves(frequency) * [[1], [-1]]
         expected = np.linalg.solve(basis * WEIGHT @ basis.T, basis * WEIGHT @ rest)
-        window = Window.of(1001)
-        found = residual_phasor(window.pad(signal), window, components, np.arange(4) < 1, frequency)
         np.testing.assert_allclose(found, expected, atol=1e-12)
 
 

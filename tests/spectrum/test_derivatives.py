@@ -16,6 +16,7 @@ SIGNALS = {
     "apart": [(100.3, 1.0, 1.0), (230.7, 1e-3, 2.0), (60.2, 1e-4, 0.0)],
     "crowded": [(100.3, 1.0, 1.0), (102.1, 0.5, 2.0), (106.0, 0.4, -1.0)],
     "edges": [(1.3, 1.0, 1.0), (499.2, 0.5, 2.0), (7.5, 0.1, -1.0)],
+    "drift": [(100.3, 1.0, 1.0), (6.2, 0.5, 2.0), (30.7, 0.1, -1.0)],
     "Nyquist": [(500.5, 1.0, 0.0), (200.2, 0.5, 2.0), (7.5, 0.1, -1.0)],
 }
 
@@ -38,8 +39,10 @@ def test_three_ways_agree(tones, method, name):
     random = np.random.default_rng(0)
     noise = 0 if name == "Nyquist" else 1e-6
     signal = tones(*SIGNALS[name]) + noise * random.normal(size=1001)
+    signal += (name == "drift") * np.linspace(0, 3, 1001) ** 2
     directions = random.normal(size=(1001, 4))
     peaks = analyze(signal, STEP, 5, method)
+    assert (peaks.drift != 0) == (name == "drift")
     weights = np.asarray(reverse(signal, method))[:3]
     assert relative(analytic.sample_weights(signal, STEP, peaks)[:3], weights) < 1e-9
     by_hand = analytic.sensitivities(signal, directions, STEP, peaks)[:3]

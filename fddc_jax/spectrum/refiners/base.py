@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ class Rules(NamedTuple):
     pinned: Array  # no maximum was in reach, so the frequency is held
     collocated: Array  # GMS-C, with the next two fields
     bins: Array  # the peak's bin and its neighbour
-    row: Array  # at the neighbour: 0 for the cosine row, 1 for the sine row
+    row: Array  # at the neighbour: even for a cosine row, odd for a sine row
 
     @property
     def subtracted(self) -> Array:
@@ -38,13 +38,13 @@ class Located(NamedTuple):
 
     unknowns: Array  # a row for each: frequency in bins, and phasor at mid-span
     rules: Rules
-    leftover: Array  # (2, bins): the residual's transform
+    leftover: Array  # (rows, bins): the residual's transform
 
     @staticmethod
-    def none(table: Table, capacity: int) -> "Located":
+    def none(window: Window, capacity: int, spectrum: Any) -> "Located":
         off, bins = jnp.zeros(capacity, bool), jnp.zeros((capacity, 2), int)
         rules = Rules(off, off, off, off, bins, jnp.zeros(capacity, int))
-        return Located(jnp.zeros((capacity, 3)), rules, table.at_bins)
+        return Located(jnp.zeros((capacity, 1 + window.mirror.size)), rules, spectrum)
 
     def insert(self, slot: Array, peak: Array, rule: Rules) -> tuple[Array, Rules]:
         """The unknowns and the rules, with one slot filled."""
@@ -69,7 +69,7 @@ class Refiner(ABC):
         """As many numbers as the peak has unknowns, all zero at the solution.
 
         `residual` is the transform without the subtracted peaks, and `shape` is the peak's own at
-        unit phasor. Their axes are the probe, (value, slope) and (real, imaginary).
+        unit phasor. Their axes are the probe, (value, slope) and the row.
         """
 
     @abstractmethod
@@ -86,6 +86,12 @@ class Linearized(NamedTuple):
     values: Array  # of all the conditions
     inverse: Array  # of their Jacobian to the unknowns; zero for empty slots
     to_readings: Array  # each peak's partials to the signal's transform at its own probes
+    shape: Array  # what each row of each peak reads at its first probe, at unit phasor
+
+    def by_readings(self, by_unknowns: Array) -> Array:
+        """From derivatives by the solved unknowns, a row for each, to those by the readings."""
+        by_conditions = -by_unknowns.reshape(len(by_unknowns), -1) @ self.inverse
+        return jnp.sum(by_conditions.reshape(*by_unknowns.shape, 1, 1, 1) * self.to_readings, 2)
 
 
 def linearize(
@@ -99,9 +105,11 @@ def linearize(
     # Axes: peak j, its condition c and probe p, the order o of a derivative, peak k, and row r.
     frequency, own = unknowns[:, 0], np.eye(len(unknowns))
     probes, moves = jax.jvp(lambda f: refiner.probes(f, rules), [frequency], [np.ones(len(own))])
-    direct, mirror, of_mean, into_mean = leakages(window, probes[..., None], frequency, 3)
-    shapes = combine(direct, mirror, of_mean, into_mean)
-    drifts = combine(-direct[..., 1:, :], mirror[..., 1:, :], of_mean[..., :2, :], into_mean[:, 1:])
+    direct, mirror, of_trend, into = leakages(window, probes[..., None], frequency, 3)
+    shapes = combine(window, direct, mirror, of_trend, into)
+    drifts = combine(
+        window, -direct[..., 1:, :], mirror[..., 1:, :], of_trend[..., :2, :], into[:, 1:]
+    )
     subtracted = rules.subtracted[..., None].astype(float)
     taken = subtracted * unknowns[:, 1:]
     residual = readings - jnp.sum(shapes * taken[:, None, :, None], axis=2)
@@ -128,8 +136,8 @@ def linearize(
 
     found = jnp.repeat(rules.found, peaks.shape[1])
     jacobian = jnp.where(found[:, None], jacobian.reshape(found.size, -1), jnp.eye(found.size))
-    inverse = invert(jacobian, jnp.sum(rules.found))
-    return Linearized(values.ravel(), inverse * found, to_residual)
+    inverse = invert(jacobian, jnp.sum(rules.found), peaks.shape[1])
+    return Linearized(values.ravel(), inverse * found, to_residual, shape[:, 0, 0])
 
 
 def _contract(partials: Array, shapes: Array) -> Array:

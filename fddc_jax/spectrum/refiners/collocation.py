@@ -56,13 +56,13 @@ class Collocation(Naff):
         def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
             unknowns, _, steps_left = state
             readings = table.read(self.probes(unknowns[:, 0], rules), 3)
-            values, inverse, _ = linearize(self, table.window, readings, unknowns, rules)
+            values, inverse, *_ = linearize(self, table.window, readings, unknowns, rules)
             step = -jnp.sum(inverse * values, axis=1).reshape(unknowns.shape)
             amplitude = amplitude_of(unknowns)
             change = jnp.abs(step[:, 0]) * amplitude + amplitude_of(step)
             settled = jnp.all(change <= LAST_STEP * amplitude + table.rounding)
             unknowns += step * jnp.minimum(1, LONGEST_STEP / jnp.max(jnp.abs(step[:, 0])))
-            plausible = _plausible(unknowns, guess, rules, leeway, table.window.nyquist)
+            plausible = _plausible(unknowns, guess, rules, leeway, table.window.top)
             return unknowns, settled & plausible, (~settled & plausible) * (steps_left - 1)
 
         first: tuple[Array, ...] = (guess, jnp.array(False), (leeway > 0) * _MOST_STEPS)
@@ -73,11 +73,11 @@ class Collocation(Naff):
 def _choose_rule(window: Window, located: Located, peak: Array, rule: Rules) -> Rules:
     """Pick the peak's bin, its larger neighbour, and the better conditioned row there.
 
-    Bins that serve another peak are passed over, as are 0 and N / 2, which have no sine row.
+    Bins that serve another peak are passed over, as are the two ends, which have no sine row.
     """
     nearby, earlier = jnp.rint(peak[0]).astype(int) + np.arange(-3, 4), located.rules
     taken = jnp.any((nearby[:, None, None] == earlier.bins) & earlier.collocated[:, None], (1, 2))
-    free = ~taken & (nearby > 0) & (nearby < window.nyquist)
+    free = ~taken & (nearby > 0) & (nearby < window.top)
     sizes = jnp.sum(jnp.take(located.leftover, nearby, axis=1, mode="clip") ** 2, axis=0)
     main = nearby[0] + jnp.argmin(jnp.where(free, jnp.abs(nearby - peak[0]), jnp.inf))
     distance = jnp.where(free & (nearby != main), jnp.abs(nearby - main), jnp.inf)
@@ -99,11 +99,11 @@ def _better_row(window: Window, peak: Array, bins: Array) -> Array:
     return jnp.argmin(jnp.where(jnp.isnan(norms), jnp.inf, norms))
 
 
-def _plausible(unknowns: Array, guess: Array, rules: Rules, leeway: Array, nyquist: Array) -> Array:
+def _plausible(unknowns: Array, guess: Array, rules: Rules, leeway: Array, top: Array) -> Array:
     """No peak has left its lobe or the spectrum, merged with another, or blown up."""
     frequency = unknowns[:, 0]
     stayed = jnp.abs(frequency - guess[:, 0]) < MAIN_LOBE
-    inside = rules.pinned | (jnp.minimum(frequency, nyquist - frequency) > _CLOSEST)
+    inside = rules.pinned | (jnp.minimum(frequency, top - frequency) > _CLOSEST)
     gaps = jnp.abs(frequency - frequency[:, None])
     apart = jnp.sum((gaps < _CLOSEST) & rules.collocated & rules.collocated[:, None], axis=1) <= 1
     bounded = jnp.max(jnp.abs(unknowns - guess)[:, 1:]) < leeway

@@ -9,8 +9,9 @@ from jax import Array
 
 from fddc_jax.spectrum.refiners.base import Located, Refiner, Rules
 from fddc_jax.spectrum.residual import subtract
-from fddc_jax.spectrum.response import INVISIBLE, combine, leakages
+from fddc_jax.spectrum.response import INVISIBLE, combine, leakages, to_rows
 from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.window import Window
 
 # Within this many bins of zero or Nyquist, a peak's mirror image would move the plain maximum by
 # more than 1e-6 bins. There the power of the best-fitting sinusoid is maximised instead.
@@ -47,6 +48,11 @@ class Naff(Refiner):
         return Located(*located.insert(slot, peak, rule), leftover)
 
 
+def resolution(window: Window) -> Array:
+    """The bins from zero within which a sinusoid looks much like the trend."""
+    return 1 + window.degree / 2
+
+
 class _Climb(NamedTuple):
     at: Array  # the next frequency to try
     low: Array
@@ -64,11 +70,13 @@ def climb(
     Under one bin from an edge a small bump implies a large sinusoid, so only a peak that is
     `distinct` from noise may go there. One that presses on towards Nyquist is tried at Nyquist.
     """
-    nyquist, found = table.window.nyquist, start > 0
-    near_edge = found & (jnp.minimum(start, nyquist - start) < EDGE_BINS)
-    margin = jnp.where(distinct, _CLOSEST_TO_EDGE, 1.0)
-    lowest = jnp.maximum(start - _SEARCH_RADIUS, margin)
-    highest = jnp.minimum(start + _SEARCH_RADIUS, nyquist - margin)
+    window, found = table.window, start > 0
+    near_edge = found & (jnp.minimum(start, window.top - start) < EDGE_BINS)
+    from_zero = jnp.where(distinct, _CLOSEST_TO_EDGE * (1 + window.degree), resolution(window))
+    margin = from_zero if window.signed else jnp.where(distinct, _CLOSEST_TO_EDGE, 1.0)
+    lowest = jnp.maximum(start - _SEARCH_RADIUS, from_zero)
+    highest = jnp.minimum(start + _SEARCH_RADIUS, window.top - margin)
+    nyquist = np.inf if window.signed else window.top
 
     def advance(state: _Climb) -> _Climb:
         at = state.at
@@ -90,7 +98,10 @@ def climb(
         steps_left = jnp.where(settled, onward, state.steps_left - 1)
         return _Climb(jnp.where(onward, nyquist, new), low, high, peak, power, steps_left)
 
-    at, nothing = jnp.minimum(start, highest - 0.4), jnp.zeros(unknowns.shape[1])
+    at, nothing = (
+        jnp.maximum(jnp.minimum(start, highest - 0.4), lowest),
+        jnp.zeros(unknowns.shape[1]),
+    )
     first = _Climb(at, lowest, highest, nothing, jnp.zeros(()), found * _MOST_STEPS)
     peak = jax.lax.while_loop(lambda state: state.steps_left > 0, advance, first).peak
     pinned = found & ((peak[0] == lowest) | (peak[0] >= highest))
@@ -102,15 +113,13 @@ def _residual_and_shape(
     table: Table, unknowns: Array, slot: Array, at: Array
 ) -> tuple[Array, Array]:
     """The residual's transform, and a unit peak's at its own frequency. Two derivatives of each."""
-    own = jnp.arange(len(unknowns)) == slot
-    parts = leakages(table.window, at, jnp.where(own, at, unknowns[:, 0]), 3)
-    value = table.read(at, 3) - jnp.sum(combine(*parts) * unknowns[:, None, 1:], axis=0)
-    # As the peak moves, its mirror image recedes twice as fast, and the mean enters squared.
-    mirror, mean = parts[1][slot], parts[2]
-    squared = (
-        np.array([[1.0], [2], [2]]) * mean[0] * mean + np.array([[0.0], [0], [2]]) * mean[1] ** 2
-    )
-    images = np.array([[1.0, -1], [2, -2], [4, -4]]) * mirror - np.array([2.0, 0]) * squared
+    window, own = table.window, jnp.arange(len(unknowns)) == slot
+    parts = leakages(window, at, jnp.where(own, at, unknowns[:, 0]), 3)
+    value = table.read(at, 3) - jnp.sum(combine(window, *parts) * unknowns[:, None, 1:], axis=0)
+    # As the peak moves, its mirror image recedes twice as fast, and the trend enters squared.
+    mirror, trend = parts[1][slot], parts[2]
+    squared = np.c_[[1.0, 2, 2]] * trend[0] * trend + np.c_[[0.0, 0, 2]] * trend[1] ** 2
+    images = np.c_[[1.0, 2, 4]] * mirror * window.mirror - to_rows(window, squared)
     return value, np.eye(3, 1) + images
 
 
