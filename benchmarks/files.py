@@ -24,7 +24,7 @@ from fddc_jax.io.tables.reader import Choices, read_table
 from fddc_jax.io.text import MAX_BYTES
 from fddc_jax.io.trajectories.stk import read_stk
 from fddc_jax.mission.export import export, naif_code
-from fddc_jax.mission.setup import build_model
+from fddc_jax.mission.setup import model_of
 from fddc_jax.propagation.trajectory import states_at
 
 STEP = 0.0256341
@@ -82,7 +82,7 @@ def time_export(directory: str, scratch: Path) -> None:
     solution = load_solution(directory)
     satellite, problem, constants = solution.satellites[0], solution.problem, solution.constants
     times = np.sort(np.random.default_rng(0).uniform(0, problem.span, 100_000))
-    flown = states_at(build_model(problem), satellite.times, satellite.states, times)
+    flown = states_at(model_of(solution, satellite.name), satellite.times, satellite.states, times)
     ets, code = problem.model.epoch_et + times * constants.time_s, naif_code(solution, satellite)
     for format, tool in [
         ("oem", None),

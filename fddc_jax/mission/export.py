@@ -1,6 +1,5 @@
 """A saved result, flown again and written for other tools."""
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Sequence
@@ -9,23 +8,19 @@ from pathlib import Path
 import numpy as np
 
 import fddc_jax
-from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.solution import SatelliteSolution, Solution
 from fddc_jax.io.trajectories import axes
-from fddc_jax.io.trajectories.centres import centre_states
-from fddc_jax.io.writers.chebyshev import fit_series
-from fddc_jax.io.writers.conventions import CENTRES, Conventions, conventions_for
+from fddc_jax.io.writers.conventions import Conventions, conventions_for
 from fddc_jax.io.writers.names import as_file_part
-from fddc_jax.io.writers.nodes import Flight, place_nodes
 from fddc_jax.io.writers.oem import oem_bytes
 from fddc_jax.io.writers.spk import Body, spk_bytes
 from fddc_jax.io.writers.stk import stk_bytes
 from fddc_jax.io.writers.table import csv_bytes
-from fddc_jax.mission.setup import build_model
+from fddc_jax.mission.flown import Flown
+from fddc_jax.mission.setup import model_of
 from fddc_jax.propagation.sampling import Sampling
-from fddc_jax.propagation.trajectory import states_at
 from fddc_jax.runtime.atomic import require_writable, write_atomically
 
 _FIRST_NAIF_CODE = -900001  # far from the numbers of real spacecraft
@@ -74,14 +69,13 @@ def export(
     paths = _free_paths(path, () if format == "spk" else chosen, overwrite)
     for one in chosen:
         _check_status(one)
-    model = same_model(solution, kernel)
+    flights = [(one, Flown(solution, one, kernel)) for one in chosen]
     if format == "csv":
-        contents = [_csv(solution, model, one, sampling) for one in chosen]
+        contents = [csv_bytes(*flown.rows(sampling), _failure(one)) for one, flown in flights]
+    elif format == "spk":
+        contents = [_spk(solution, flights, style)]
     else:
-        dated = _DatedFiles(solution, model, style, _kernel_path(solution, kernel))
-        contents = (
-            [dated.spk(chosen)] if format == "spk" else [dated.text(format, one) for one in chosen]
-        )
+        contents = [_text(format, solution, one, flown, style) for one, flown in flights]
     for file, content in zip(paths, contents, strict=True):
         write_atomically(file, content, overwrite)
     return paths
@@ -144,107 +138,47 @@ def _check_status(satellite: SatelliteSolution) -> None:
 
 
 def same_model(solution: Solution, kernel: str | os.PathLike[str] | None) -> Model:
-    """Under another kernel the stored states would fly a different trajectory."""
-    problem = solution.problem
-    if kernel is not None:
-        moved = dataclasses.replace(problem.model, kernel=_kernel_path(solution, kernel))
-        problem = dataclasses.replace(problem, model=moved)
-    model = build_model(problem)
-    then, now = solution.kernel, getattr(model, "kernel", None)
-    if then is not None and now is not None and then.sha256 != now.sha256:
-        raise InputError(
-            f"The result was made with the kernel {then.name} (SHA-256 {then.sha256[:12]}), but "
-            f"the one found is {now.name} ({now.sha256[:12]}). Give the original with --kernel, "
-            "or correct the orbit again."
-        )
-    return model
+    return model_of(solution, None, kernel)
 
 
-def _kernel_path(solution: Solution, moved: str | os.PathLike[str] | None) -> Path | None:
-    return solution.problem.model.kernel if moved is None else Path(os.path.expanduser(moved))
-
-
-def _fly(
-    solution: Solution, model: Model, satellite: SatelliteSolution, times: np.ndarray
-) -> np.ndarray:
-    # With the end of the span in every call, every call takes the same integration steps.
-    times = np.append(np.clip(times, 0.0, solution.problem.span), solution.problem.span)
-    return states_at(model, satellite.times, satellite.states, times)[:-1]
-
-
-def _units(solution: Solution) -> np.ndarray:
-    return np.repeat([solution.constants.length_km, solution.constants.speed_km_s], 3)
-
-
-@dataclasses.dataclass(frozen=True)
-class _DatedFiles:
-    """The formats that hold a trajectory to interpolate, for a result with an epoch."""
-
-    solution: Solution
-    model: Model
-    style: Conventions
-    kernel: Path | None
-
-    def text(self, format: str, satellite: SatelliteSolution) -> bytes:
-        segments = place_nodes(*self._flight(satellite), self.style.interpolation)
-        comments = _comments(self.solution, self.model, [satellite], self.style)
-        if format == "oem":
-            return oem_bytes(satellite.name, segments, comments, self.style)
-        return stk_bytes(segments, [f"Satellite: {satellite.name}", *comments], self.style)
-
-    def spk(self, satellites: Sequence[SatelliteSolution]) -> bytes:
-        tabulate = place_nodes if self.style.spk_type == 13 else fit_series
-        bodies = [
-            Body(naif_code(self.solution, one), one.name, tabulate(*self._flight(one)))
-            for one in satellites
-        ]
-        legend = [f"Body {body.code} is {body.name}." for body in bodies]
-        comments = _comments(self.solution, self.model, satellites, self.style)
-        return spk_bytes(bodies, [*comments, *legend], self.style)
-
-    def _flight(self, satellite: SatelliteSolution) -> tuple[Flight, float, float, np.ndarray]:
-        """In the file's axes and about its centre; then its start, its stop and its patchpoints."""
-        solution, centre = self.solution, CENTRES[self.style.centre][0]
-        epoch, unit = solution.problem.model.epoch_et, solution.constants.time_s
-        assert epoch is not None
-        stop = epoch + solution.problem.span * unit
-
-        def flight(ets: np.ndarray) -> np.ndarray:
-            states = _fly(solution, self.model, satellite, (ets - epoch) / unit) * _units(solution)
-            states -= centre_states(centre, ets, self.kernel)
-            is_biased = self.style.frame == "EME2000"
-            return axes.rotated(states, axes.ICRF_TO_EME2000) if is_biased else states
-
-        return flight, epoch, stop, epoch + satellite.times * unit
-
-
-def _csv(
-    solution: Solution, model: Model, satellite: SatelliteSolution, sampling: Sampling
+def _text(
+    format: str, solution: Solution, satellite: SatelliteSolution, flown: Flown, style: Conventions
 ) -> bytes:
-    times = np.arange(sampling.samples) * sampling.step
-    states = _fly(solution, model, satellite, times)
-    if not np.isfinite(states).all():
-        raise InputError(f"{satellite.name!r} cannot be flown to the end. Correct it again first.")
-    rotating = np.asarray(convert(model, states, "model", "rotating", times))
-    inertial, epoch = None, solution.problem.model.epoch_et
-    if epoch is not None:
-        ets = epoch + times * solution.constants.time_s
-        inertial = np.column_stack([ets, states * _units(solution)])
-    failed = [] if satellite.status == "converged" else [f"NOT CONVERGED: {satellite.status}"]
-    return csv_bytes(times, rotating, inertial, failed)
+    comments = [*_origin(solution, style), *_remarks(solution, satellite)]
+    if format == "oem":
+        return oem_bytes(satellite.name, flown.nodes(style), comments, style)
+    return stk_bytes(flown.nodes(style), [f"Satellite: {satellite.name}", *comments], style)
 
 
-def _comments(
-    solution: Solution, model: Model, satellites: Sequence[SatelliteSolution], style: Conventions
-) -> list[str]:
+def _spk(
+    solution: Solution, flights: Sequence[tuple[SatelliteSolution, Flown]], style: Conventions
+) -> bytes:
+    bodies, comments = [], _origin(solution, style)
+    for one, flown in flights:
+        segments = flown.nodes(style) if style.spk_type == 13 else flown.series(style)
+        bodies.append(Body(naif_code(solution, one), one.name, segments))
+        comments += [f"Body {bodies[-1].code} is {one.name}.", *_remarks(solution, one)]
+    return spk_bytes(bodies, comments, style)
+
+
+def _origin(solution: Solution, style: Conventions) -> list[str]:
     constants, kernel = solution.constants, solution.kernel
     return [
-        f"Written by fddc-jax {fddc_jax.__version__}. Sun, Earth and Moon are point masses.",
-        f"Their GM in km**3/s**2: {constants.gm_sun_km3_s2!r}, {constants.gm_earth_km3_s2!r}, "
-        f"{constants.gm_moon_km3_s2!r}",
+        f"Written by fddc-jax {fddc_jax.__version__}.",
+        f"GM of the Sun, the Earth and the Moon in km**3/s**2: {constants.gm_sun_km3_s2!r}, "
+        f"{constants.gm_earth_km3_s2!r}, {constants.gm_moon_km3_s2!r}",
         *([f"Planetary kernel: {kernel.name}, SHA-256 {kernel.sha256}"] if kernel else []),
         f"{axes.BIAS_REMARK} to the kernel's ICRF axes."
         if style.frame == "EME2000"
         else "The axes are the ICRF of the kernel, which SPICE calls J2000.",
-        *(f"NOT CONVERGED: {s.name} ({s.status})" for s in satellites if s.status != "converged"),
     ]
+
+
+def _remarks(solution: Solution, satellite: SatelliteSolution) -> list[str]:
+    forces = solution.problem.forces_of(satellite.name).describe()
+    lines = ["The Sun, the Earth and the Moon as point masses", *forces]
+    return [*(f"Force: {line}" for line in lines), *_failure(satellite)]
+
+
+def _failure(satellite: SatelliteSolution) -> list[str]:
+    return [] if satellite.status == "converged" else [f"NOT CONVERGED: {satellite.status}"]

@@ -11,6 +11,7 @@ import oem
 import pytest
 import spiceypy
 from astropy.time import Time
+from independent_forces import real_field
 from jplephem.spk import SPK
 from scipy.integrate import solve_ivp
 from scipy.interpolate import BarycentricInterpolator
@@ -44,8 +45,9 @@ SPAN_S = 5 * 86400.0
 EPHEMERIS = 'kind = "ephemeris"\nepoch = "2025-03-04T05:06:07 UTC"'
 
 
-def problem_with(names, model=EPHEMERIS):
+def problem_with(names, model=EPHEMERIS, large=None):
     satellites = "".join(f"[[satellites]]\nname = '{name}'\n" for name in names)
+    satellites += f"[[satellites]]\nname = 'large'\n{large}\n" if large else ""
     return parse_problem(
         f'format = 1\n[model]\n{model}\n[sampling]\nspan = "5 d"\nsamples = 256\n'
         f'[guess]\nframe = "rotating"\nstate = {HALO}\n'
@@ -302,6 +304,24 @@ def test_several_satellites_with_awkward_names(tmp_path):
     assert all("=" not in table.read_text() for table in tables)
     assert set(tmp_path.rglob("*.*")) == {spk, alone, *oems, *tables}
     assert {path.parent for path in [*oems, *tables]} == {tmp_path / "out"}
+
+
+def test_each_satellite_is_flown_under_its_own_forces(halo, truth, seconds, tmp_path):
+    forces = "[model.gravity]\ndegree = 2\n[model.solar_pressure]\narea_m2 = 2\nmass_kg = 100\n"
+    problem = problem_with(
+        ["small"], f"{EPHEMERIS}\n{forces}reflectivity = 1", "solar_pressure.area_m2 = 9"
+    )
+    start, epoch = halo.satellite().states, problem.model.epoch_et
+    satellites = [satellite(name, [0.0], start) for name in ("small", "large")]
+    solution = Solution(problem=problem, satellites=satellites, kernel=halo.kernel)
+    (path,) = export(solution, tmp_path / "a.bsp", "spk")
+    times = np.unique(seconds) / EARTH_MOON.time_s
+    for code, m2_per_kg in [(-900001, 0.02), (-900002, 0.09)]:
+        field = real_field(times[-1], 2, m2_per_kg, epoch)
+        flight = solve_ivp(field, times[[0, -1]], start[0], "DOP853", times, rtol=1e-12, atol=1e-13)
+        found = by_spice(path, code, epoch + np.unique(seconds))
+        assert miss(found, flight.y.T * UNITS) < METRE < 1 < miss(found, truth(np.unique(seconds)))
+    assert b"Solar pressure on 9 m^2" in path.read_bytes()
 
 
 def test_a_cr3bp_result_is_csv_only(tmp_path, capsys):

@@ -1,7 +1,6 @@
 """Where a text table's data are: its separator, its header, and the lines around them."""
 
 import collections
-import csv
 import dataclasses
 import re
 from collections.abc import Sequence
@@ -9,16 +8,14 @@ from collections.abc import Sequence
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables import dates, names, numerals
 from fddc_jax.io.tables.cells import DATE, DIGITS, NUMBER, QUANTITY, TEXT, Column
+from fddc_jax.io.tables.headers import find_headers
+from fddc_jax.io.tables.splitting import COMMENT, WHITESPACE, cells_of, split
 
 MAX_ROWS = 2**24
 
-_WHITESPACE = " "
-_SEPARATORS = ("\t", ";", "|", ",", _WHITESPACE)
+_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 _BLANK = re.compile(r"[\s,;|\"]*$|[-=+*|:_\s]{3,}$|\s*(```|~~~)|\"?sep=.\"?[,;\s]*$")
-# A spreadsheet's #N/A is a broken cell, not a comment.
-_COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z/0]+[!?]))(#+|%+|//+|!+)")
 _REMARK = re.compile(r"^([^#\"\n]*\d) +# .*", re.MULTILINE)  # after the last number of a row
-_WORD = re.compile(rf"\"[^\"]*\"|(?:{dates.SPACED_DATE})(?![^ \t])|[^ \t]+", re.IGNORECASE)
 _NUMERAL = re.compile(r"(?<![^\W\d])(?<![\d_])\d")  # not the digits of a name, like L2
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -48,7 +45,7 @@ class Layout:
         pairs = list(zip(kept, indices, strict=True))
         with_units = [(column, k) for column, k in pairs if self._is_unit(k + 1)]
         for row, line in zip(self.rows, self.lines, strict=True):
-            cells = _split(line, self.separator, spaced)
+            cells = split(line, self.separator, spaced)
             if len(cells) < least or (len(cells) > most and "".join(cells[most:]).strip()):
                 raise InputError(
                     f"row {row} has {len(cells)} cells where the others have {len(self.kinds)}: "
@@ -62,11 +59,11 @@ class Layout:
 
     def _is_unit(self, index: int) -> bool:
         unnamed = bool(self.headers) and self.headers[0][index : index + 1] == [""]
-        return unnamed and self.separator == _WHITESPACE and self.kinds[index] == TEXT
+        return unnamed and self.separator == WHITESPACE and self.kinds[index] == TEXT
 
     def sampled_columns(self, places: Sequence[int]) -> list[Column]:
         """Every column at a few rows. Cells that a row lacks are empty."""
-        table = [_cells(self.lines[k], self.separator) + [""] * len(self.kinds) for k in places]
+        table = [cells_of(self.lines[k], self.separator) + [""] * len(self.kinds) for k in places]
         rows = [self.rows[k] for k in places]
         return [Column(str(k), [cells[k] for cells in table], rows) for k in range(len(self.kinds))]
 
@@ -76,7 +73,7 @@ def find_layout(text: str, decimal: str | None = None) -> Layout:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows. Thin it, or cut it.")
     lines = (_REMARK.sub(r"\1", text) if " # " in text else text).split("\n")
     rows = [k for k, line in enumerate(lines, 1) if not _BLANK.match(line)]
-    content = [row for row in rows if not _COMMENT.match(lines[row - 1])]
+    content = [row for row in rows if not COMMENT.match(lines[row - 1])]
     # The latter part of a file is data, however long its preamble.
     latter = [lines[row - 1] for row in content[len(content) // 2 :]]
     if content and not _NUMERAL.search(title := lines[content[0] - 1]):
@@ -94,33 +91,13 @@ def find_layout(text: str, decimal: str | None = None) -> Layout:
         for part in (content[first:stop], content[stop:])
     )
     notes = [f"row {row} was left out: {lines[row - 1][:60]!r}" for row in footer[:3]]
-    headers = _headers(above, separator, kinds)
-    kinds = _with_digits(kinds, _cells(lines[data[0] - 1], separator), headers)
+    headers = find_headers(above, separator, kinds)
+    kinds = _with_digits(kinds, cells_of(lines[data[0] - 1], separator), headers)
     return Layout(separator, headers, kinds, [lines[row - 1] for row in data], data, notes)
 
 
-def _split(line: str, separator: str, spaced: bool = True) -> list[str]:
-    if separator == _WHITESPACE:
-        if not spaced and line.isascii() and '"' not in line:
-            return line.split()
-        return [word[0].strip('"') for word in _WORD.finditer(line)]
-    if '"' not in line:
-        return line.split(separator)
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    cells = [cell.strip() for cell in _split(line, separator)]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
 def _kinds(line: str, separator: str) -> tuple[str, ...]:
-    return tuple(map(_kind, _cells(line, separator)))
+    return tuple(map(_kind, cells_of(line, separator)))
 
 
 def _kind(cell: str) -> str:
@@ -163,10 +140,10 @@ def _typical_row(probe: list[str]) -> tuple[str, tuple[str, ...]]:
         )
     _, separator, kinds = max(found, key=lambda entry: entry[0])
     # Runs of tabs that line the columns up are whitespace.
-    if separator == "\t" and "" in _cells(probe[0], "\t") and not probe[0].strip().count(" "):
+    if separator == "\t" and "" in cells_of(probe[0], "\t") and not probe[0].strip().count(" "):
         aligned = {len(line.split("\t")) for line in probe}
         if len(aligned) > 1:
-            return _WHITESPACE, _kinds(probe[0], _WHITESPACE)
+            return WHITESPACE, _kinds(probe[0], WHITESPACE)
     return separator, kinds
 
 
@@ -174,7 +151,7 @@ def _data_range(lines: list[str], separator: str, kinds: tuple[str, ...]) -> tup
     """A broken first or last row must stay among the data, where it will be reported."""
 
     def is_data(line: str) -> bool:
-        cells, found = _cells(line, separator) or [""], _kinds(line, separator)
+        cells, found = cells_of(line, separator) or [""], _kinds(line, separator)
         if found != kinds and (any(map(names.is_time, cells)) or _SUMMARY.fullmatch(cells[0])):
             return False
         matching = sum(a == b != TEXT for a, b in zip(found, kinds, strict=False))
@@ -191,51 +168,3 @@ def _data_range(lines: list[str], separator: str, kinds: tuple[str, ...]) -> tup
             break
         stop -= 1
     return first, stop
-
-
-def _headers(
-    above: list[tuple[int, str]], separator: str, kinds: tuple[str, ...]
-) -> list[list[str]]:
-    """The lines above the data that have a cell for each column, the likeliest names first."""
-    plain = [entry for entry in above if not _COMMENT.match(entry[1])]
-    commented = [entry for entry in above if _COMMENT.match(entry[1])]
-    headers: list[list[str]] = []
-    width = len(kinds)
-    for row, line in [*plain[:-4:-1], *commented[:-4:-1]]:
-        comment = _COMMENT.match(line)
-        cells = _header_cells(line[comment.end() :] if comment else line, separator, width)
-        if separator == _WHITESPACE and len(cells) < width and not headers:
-            cells = _around_units(line[comment.end() :] if comment else line, kinds) or cells
-        if len(cells) == width or (len(cells) > width > 1 and separator != _WHITESPACE):
-            headers.append(cells)
-        elif separator != _WHITESPACE and not (headers or comment):
-            _refuse_short_header(row, cells, width)
-    return sorted(headers, key=names.likelihood, reverse=True)
-
-
-def _header_cells(line: str, separator: str, width: int) -> list[str]:
-    cells = _cells(line, separator)
-    if len(cells) == width or (len(cells) > 1 and separator != _WHITESPACE):
-        return cells
-    # Names with spaces in them, or a header typed with another separator than the data.
-    for pattern in (r"\s+(?![\s(\[])", r"\s{2,}|\t", r"\s*[,;]\s*"):
-        if len(words := re.split(pattern, line.strip())) == width:
-            return words
-    return cells
-
-
-def _around_units(line: str, kinds: tuple[str, ...]) -> list[str] | None:
-    """Between spaces the unit of "12.5 km" is a cell of its own, which the header does not name."""
-    is_unit = [pair == (NUMBER, TEXT) for pair in zip((TEXT, *kinds), kinds, strict=False)]
-    words = _header_cells(line, _WHITESPACE, is_unit.count(False))
-    if len(words) != is_unit.count(False) or not any(map(names.is_time, words)):
-        return None
-    return ["" if unit else words.pop(0) for unit in is_unit]
-
-
-def _refuse_short_header(row: int, cells: list[str], width: int) -> None:
-    if len(cells) > 1 and any(map(names.is_time, cells)):
-        raise InputError(
-            f"the header in row {row} names {len(cells)} columns but the data have {width}. "
-            "Name every column; numbers with decimal commas need semicolons between them."
-        )
