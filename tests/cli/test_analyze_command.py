@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -118,3 +119,25 @@ def test_a_broken_table_from_a_pipe_is_refused_without_jax():
     )
     assert done.stdout.split() == ["2", "False"]
     assert "row 11" in done.stderr and "gap" in done.stderr
+
+
+@pytest.mark.parametrize("method", ["naff", "collocation"])
+@pytest.mark.parametrize("rate", [0.3, -40.0])
+def test_a_drift_is_named_and_is_no_peak(analyze, rate, method):
+    text, options = table(TIMES, VALUES + rate * TIMES), ("--column", "x", "--method", method)
+    result = analyze(text, *options, "--json")
+    assert result["drift"] == pytest.approx(rate, abs=1e-6)
+    assert [peak["frequency"] for peak in result["peaks"]] == pytest.approx([4.1, 9.3], abs=1e-5)
+    named = re.search(r"Drift (\S+) per time unit", analyze(text, *options))
+    assert float(named[1]) == pytest.approx(rate, abs=1e-6)
+    assert "Drift" not in analyze(table(TIMES), *options)
+
+
+def test_the_unit_and_the_error_of_resampling_are_reported(analyze):
+    times = (TIMES + 0.03 * np.sin(np.arange(SAMPLES)))[:400]
+    text = table(times, [f"{x} km" for x in 2 * np.cos(4.1 * times)])
+    result = analyze(text, "--column", "x", "--json")
+    assert result["unit"] == "km" and 0 < result["resampling_error"] < 1e-4
+    assert result["peaks"][0]["frequency"] == pytest.approx(4.1, abs=1e-6)
+    assert "Column x, in km, against" in analyze(text, "--column", "x")
+    assert analyze(table(TIMES), "--json")["resampling_error"] is None

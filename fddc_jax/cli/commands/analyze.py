@@ -1,4 +1,4 @@
-"""Find the spectral peaks of a table, or of an OEM, SPK or Horizons trajectory."""
+"""Find the spectral peaks of a table, or of an OEM, SPK, STK or Horizons trajectory."""
 
 import argparse
 import json
@@ -37,7 +37,7 @@ _FLAGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, whitespace table, .npy, OEM, SPK or Horizons")
+    add("file", metavar="FILE", help="a table, .npy, OEM, SPK, STK or Horizons; may be zipped")
     add("--column", metavar="NAME", help="the signal's name or number; x, y or z of a trajectory")
     add("--peaks", type=int, default=5, metavar="M", help="how many (default: 5)")
     add("--method", type=str.lower, choices=("naff", "collocation"), default="naff")
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=tuple(_MARKS), help="the decimal mark, if the file leaves it open")
     add("--dates", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year, likewise")
     add = parser.add_argument_group("trajectories").add_argument
-    add("--satellite", metavar="NAME", help="the object's name or NAIF number, among several")
+    add("--satellite", metavar="NAME", help="its name, OBJECT_ID or NAIF number, among several")
     add("--samples", type=int, metavar="N", help="default: enough for the fastest lunar pass")
     add("--start", metavar="EPOCH", help='start here, like "2026-04-03 12:00 UTC"')
     add("--stop", metavar="EPOCH", help="stop here")
@@ -122,8 +122,11 @@ def _record(signal: "Signal", peaks: "Peaks", subject: str | None) -> dict[str, 
         "start": signal.start,
         "step": signal.step,
         "time_unit": signal.time_unit,
+        "unit": signal.unit,
+        "resampling_error": signal.resampling_error,
         "method": peaks.method,
         "mean": float(peaks.mean),
+        "drift": float(peaks.drift),
         "peaks": [_peak(dict(zip(keys, row, strict=True)), signal.step_error, day) for row in rows],
     }
 
@@ -139,6 +142,8 @@ def _peak(peak: dict[str, Any], step_error: float, day: float | None) -> dict[st
 def _report(record: dict[str, Any]) -> str:
     unit = record["time_unit"]
     subject = f"Column {record['column']}"
+    if record["unit"]:
+        subject += f", in {record['unit']},"
     if record["time_column"]:
         subject += f" against column {record['time_column']}"
     if "object" in record:
@@ -147,11 +152,13 @@ def _report(record: dict[str, Any]) -> str:
         )
         unit += f", as in problem files ({record['time_unit_days']:.9g} days)"
     flagged = [flag for flag in _FLAGS if any(peak[flag] for peak in record["peaks"])]
+    drift = f"Drift {record['drift']:.9g} per time unit, taken out before the peaks were fitted."
     lines = [
-        subject,
+        subject.rstrip(","),
         f"{record['samples']:,} samples from {record['start']}, at a step of {record['step']:.12g}",
         f"Time unit: {unit}",
         "Frequencies are in radians per time unit, and phases in radians at the first sample.",
+        *[drift] * bool(record["drift"]),
         f"Mean {record['mean']:.12g}; peaks by {record['method']}:",
         "",
         *_table(record["peaks"]),
