@@ -29,6 +29,8 @@ _PACKED = {
     (b"%PDF-",): "a PDF document; give a plain text file",
 }
 _SAMPLE = 4096
+_LAST_NUMBER = re.compile(r"\d([.,]\d*(?:[ed][-+]?\d*)?)?$", re.IGNORECASE)
+_ROWS_COMPARED = 32
 
 
 def read_text(
@@ -74,6 +76,26 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     for ending in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029"):
         text = text.replace(ending, "\n")
     return text
+
+
+def last_row(text: str) -> int:
+    return text.rstrip().count("\n") + 1
+
+
+def cut_number(text: str) -> str | None:
+    """A remark if the text stops within its last number, which would still read as a number."""
+    lines = text[-(2**16) :].split("\n")[-_ROWS_COMPARED:]
+    ends = [_LAST_NUMBER.search(line.rstrip()[-40:]) for line in lines]
+    if ends[-1] is None or text[-1].isspace():
+        return None
+    *usual, last = (len(end[1] or "") for end in ends if end)
+    # Without a fixed format, an intact number may be a digit or two shorter than the rest.
+    if len(usual) < 4 or last >= min(usual) - 2 * (len(set(usual)) > 1):
+        return None
+    return (
+        f"row {last_row(text)} ends the file with fewer digits than the rows before it. "
+        "If the file was cut short, remove that row."
+    )
 
 
 def _why_unreadable(path: str | os.PathLike[str], error: Exception) -> str:

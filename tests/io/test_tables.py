@@ -212,6 +212,30 @@ def test_units_in_cells_are_kept_and_never_mixed(separator):
             read(table.replace(f"{VALUES[7]} km", f"{VALUES[7]}{other}"))
 
 
+@pytest.mark.parametrize("unit", ["1/s", "[1/day]", "kilometres per second", "\u2033"])
+def test_rarer_units_do_not_hide_their_column(unit):
+    signal = read("t,z,mass\n" + rows("{t},{x} " + unit + ",850\n"))
+    assert (signal.name, signal.unit) == ("z", unit.strip("[]"))
+    np.testing.assert_array_equal(signal.values, VALUES)
+
+
+def test_a_time_that_may_only_count_the_rows_is_announced():
+    table = rows("{k} {t} {x}\n", TIMES + 0.1 * np.sin(7 * TIMES))
+    (note,) = read(table, column="3").notes
+    assert "column 1 is taken as the time" in note and "candidates are 2." in note
+    assert not read(table, column="3", time="1").notes
+    assert not read(rows("{k} {x} 7\n"), column="2").notes
+
+
+@pytest.mark.parametrize("form", [".3f", ".6e", ""])
+def test_a_table_that_stops_within_a_number_names_that_row(form):
+    whole = "time,x\n" + rows("{t},{x:" + form + "}\n", values=1500 * np.cos(TIMES + 1))
+    assert not read(whole.rstrip()).notes
+    for lost in (8, 12) if form == "" else (1, 5):
+        (note,) = read(whole.rstrip()[:-lost]).notes
+        assert "row 41" in note and "cut short" in note
+
+
 def test_several_columns_share_one_grid():
     times = np.cumsum(np.random.default_rng(0).uniform(0.1, 0.2, 99))
     table = "t,x,y\n" + "".join(f"{t},{np.cos(t)},{np.sin(t)}\n" for t in times)

@@ -54,6 +54,22 @@ def default_time(survey: Survey) -> int:
     return next(dated, first)
 
 
+def doubts_of_time(survey: Survey, time: int, signals: Sequence[int]) -> list[str]:
+    """A note if the default time may only count the rows, beside an integrator's own times."""
+    readings = survey.readings(time)
+    if readings is None or names.is_time(survey.label(time)):
+        return []
+    if np.ptp(readings.values - survey.places) != 0:
+        return []
+    others = sorted(set(range(len(survey.kinds))) - {time, *signals})
+    if not (rivals := [k for k in others if _runs_one_way(survey.readings(k))]):
+        return []
+    return [
+        f"column {survey.label(time)} is taken as the time, but may only count the rows; "
+        f"the other candidates are {_listed(survey, rivals)}. Choose with --time."
+    ]
+
+
 def default_signal(survey: Survey, time: int) -> tuple[int, list[str]]:
     """The first column of numbers after the time that is no clock, and a note if it has rivals."""
     others = [*range(time + 1, len(survey.kinds)), *range(time)]

@@ -80,7 +80,8 @@ def _require_order(time: Column, times: np.ndarray, rows: np.ndarray) -> None:
             rows[first + 1],
             "is out of order. Sort the rows by time, or name another column with --time."
             if signs[first]
-            else "repeats the time of the row before. Remove the duplicate, or print more digits.",
+            else "repeats the time of the row before. Remove the duplicate, or print more digits; "
+            "if the time is spread over several columns, join them or give --step.",
         )
 
 

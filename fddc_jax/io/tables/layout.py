@@ -10,6 +10,7 @@ from fddc_jax.io.tables import dates, names, numerals
 from fddc_jax.io.tables.cells import DATE, DIGITS, NUMBER, QUANTITY, TEXT, Column
 from fddc_jax.io.tables.headers import find_headers
 from fddc_jax.io.tables.splitting import COMMENT, WHITESPACE, cells_of, split
+from fddc_jax.io.text import cut_number
 
 MAX_ROWS = 2**24
 
@@ -91,6 +92,8 @@ def find_layout(text: str, decimal: str | None = None) -> Layout:
         for part in (content[first:stop], content[stop:])
     )
     notes = [f"row {row} was left out: {lines[row - 1][:60]!r}" for row in footer[:3]]
+    if data[-1] == len(lines) and (remark := cut_number(text)):
+        notes.append(remark)
     headers = find_headers(above, separator, kinds)
     kinds = _with_digits(kinds, cells_of(lines[data[0] - 1], separator), headers)
     return Layout(separator, headers, kinds, [lines[row - 1] for row in data], data, notes)

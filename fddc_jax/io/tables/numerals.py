@@ -25,7 +25,8 @@ _PLAIN = {
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|#[a-z/0]+[!?]?|\*+", re.IGNORECASE)
 _QUANTITY = re.compile(
     r"([$€£¥]?) ?([-+\u2212\u2013]?[.,]?\d(?:[\d.,'\u2019\s]{0,60}\d)?\.?(?:[edq][-+\u2212]?\d+)?)"
-    r"\s*([\[(]?(?:[^\W\d_]|[°%‰$€£¥])(?:[^\W\d]|[°/*·. ]|[\^*]?-?\d(?!\d)){0,15}[\])]?)?",
+    r"\s*([\[(]?(?:[^\W\d_]|[°%‰$€£¥\u2032\u2033]|(?<=[\s\[(])1(?=/[^\W\d]))"
+    r"(?:[^\W\d]|[°/*·. ]|[\^*]?-?\d(?!\d)){0,30}[\])]?)?",
     re.IGNORECASE,
 )
 _NOT_FINITE = "is not a finite number. A spectrum needs every sample: fill it in, or cut the table."

@@ -121,4 +121,6 @@ def _choose(
             f"column {survey.label(time)} would be both the time and the signal. "
             "Name the time with --time or, if the table has none, give --step."
         )
+    if choices.time is None:
+        doubts += choice.doubts_of_time(survey, time, indices if columns else [])
     return time, indices, doubts

@@ -10,11 +10,13 @@ import numpy as np
 from ephemeris_cache.kernel import KernelPath
 from fddc_jax.constants import SECONDS_PER_DAY
 from fddc_jax.errors import InputError
+from fddc_jax.io.text import last_row
 from fddc_jax.io.trajectories import barycentre
 from fddc_jax.io.trajectories.arcs import FileObject, parse_row_epoch, parse_state, tabulated
 from fddc_jax.io.trajectories.axes import in_j2000
 
-SIGNATURE = re.compile(r"\$\$SOE")
+# The start of the table, or a header that no row of numbers follows.
+SIGNATURE = re.compile(r"\$\$SOE|\A(?!.*^[ \t]*[-+]?\d).*^Target body name:", re.M | re.S)
 
 _AU_KM = 149597870.7  # IAU 2012
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, SECONDS_PER_DAY), "AU-D": (_AU_KM, SECONDS_PER_DAY)}
@@ -33,10 +35,9 @@ def read_horizons(text: str, kernel: KernelPath) -> list[FileObject]:
     header, _, rest = _unwrapped(text).partition("$$SOE")
     body, end, footer = rest.partition("$$EOE")
     if not end:
-        last = (header + body).rstrip().count("\n") + 1
         raise InputError(
-            f"the Horizons table stops in row {last} with no $$EOE, so it is cut short. "
-            "Download it again."
+            f"the Horizons table stops in row {last_row(header + body)} with no $$EOE, so it is "
+            "cut short. Download it again."
         )
     if "$$SOE" in footer:
         raise InputError("it holds several Horizons tables. Save each in a file of its own.")

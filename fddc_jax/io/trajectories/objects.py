@@ -5,13 +5,14 @@ import warnings
 
 import numpy as np
 
+from fddc_jax.epochs import format_epoch
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.trajectories.arcs import BRIDGED_S, FileObject, between
 from fddc_jax.io.trajectories.trajectory import FileTrajectory
 from fddc_jax.io.writers.names import as_label
 
 _SAME_OBJECT_KM = 10.0  # two solutions for one object agree better than this
-_OVERLAPS_CHECKED = 50
+_MEETINGS_CHECKED = 1000
 
 
 def choose(objects: list[FileObject], satellite: str | None, only_one: bool) -> list[FileObject]:
@@ -47,25 +48,31 @@ def _spellings(names: set[str]) -> set[str]:
     return {name.casefold() for name in names | parts}
 
 
-def compare_overlaps(trajectory: FileTrajectory) -> None:
+def compare_segments(trajectory: FileTrajectory) -> None:
     """Two objects that share both a name and a default OBJECT_ID show only by their states."""
     reach, *others = sorted(trajectory.arcs, key=lambda arc: arc.start_et)
-    overlaps = []
+    meetings = []
     for arc in others:
-        if (stop := min(arc.stop_et, reach.stop_et)) > arc.start_et + BRIDGED_S:
-            overlaps.append((reach, arc, np.linspace(arc.start_et, stop, 3)))
+        if (stop := min(arc.stop_et, reach.stop_et)) >= arc.start_et - BRIDGED_S:
+            meetings.append((reach, arc, np.unique(np.linspace(arc.start_et, stop, 3))))
         reach = max(reach, arc, key=lambda arc: arc.stop_et)
-    for *pair, ets in overlaps[:_OVERLAPS_CHECKED]:
+    for *pair, ets in meetings[:_MEETINGS_CHECKED]:
         with contextlib.suppress(InputError):  # it is raised again if those times are asked for
             one, other = (
                 FileTrajectory("", "", [arc], trajectory.kernel).states_at(ets) for arc in pair
             )
             if (distance := np.linalg.norm((one - other)[:, :3], axis=1).max()) > _SAME_OBJECT_KM:
                 warnings.warn(
-                    f"{trajectory.source}: two segments of {trajectory.name} overlap from "
-                    f"{between(ets[0], ets[-1])}, and are {distance:,.0f} km apart. The later in "
-                    "the file is used. If they are two objects, give each its own OBJECT_ID.",
+                    f"{trajectory.source}: two segments of {trajectory.name} {_how(ets)}, and are "
+                    f"{distance:,.0f} km apart. The later in the file is used. "
+                    "If they are two objects, give each its own OBJECT_ID.",
                     DesignWarning,
                     stacklevel=2,
                 )
                 return
+
+
+def _how(ets: np.ndarray) -> str:
+    if np.ptp(ets) > BRIDGED_S:
+        return f"overlap from {between(ets[0], ets[-1])}"
+    return f"meet at {format_epoch(float(ets[-1]), digits=0)}"

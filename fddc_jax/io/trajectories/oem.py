@@ -9,6 +9,7 @@ import numpy as np
 
 from fddc_jax.epochs import SCALES, format_epoch
 from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.io.text import cut_number, last_row
 from fddc_jax.io.trajectories import axes
 from fddc_jax.io.trajectories.arcs import Arc, FileObject, parse_row_epoch, parse_state, tabulated
 from fddc_jax.io.trajectories.centres import body_code
@@ -45,11 +46,13 @@ class _Segment:
 def read_oem(text: str) -> list[FileObject]:
     """Segments are of one object if they agree in both OBJECT_NAME and OBJECT_ID."""
     segments = _segments(oem_lines(text))
-    if not segments:
+    if not any(segment.lines for segment in segments):
         raise InputError(
-            "it is a CCSDS message, but not an OEM, or it is cut short before its first segment. "
-            "Export an OEM."
+            f"it is a CCSDS message, but not an OEM, or it is cut short in row {last_row(text)}, "
+            "before its first state. Export an OEM."
         )
+    if (remark := cut_number(text)) and last_row(text) in dict(segments[-1].lines[-1:]):
+        warnings.warn(f"The OEM's {remark}", DesignWarning, stacklevel=2)
     frames = _AXES | ({"EME2000": axes.BIASED} if axes.BIAS_REMARK in text else {})
     named: dict[str, dict[str, list[Arc]]] = {}
     for segment in segments:
@@ -88,7 +91,10 @@ def _segments(lines: Iterable[tuple[int, str]]) -> list[_Segment]:
         elif section == "data":
             segments[-1].lines.append((row, line))
     if section not in ("header", "data"):
-        raise InputError(f"{section}_START in row {opened} has no {section}_STOP. Is it cut short?")
+        raise InputError(
+            f"{section}_START in row {opened} has no {section}_STOP up to the end, in row {row}. "
+            "Is it cut short?"
+        )
     return segments
 
 

@@ -8,7 +8,7 @@ from fddc_jax.errors import InputError
 from fddc_jax.io.text import decode, read_bytes
 from fddc_jax.io.trajectories import horizons, oem, spk, stk
 from fddc_jax.io.trajectories.arcs import FileObject
-from fddc_jax.io.trajectories.objects import choose, compare_overlaps
+from fddc_jax.io.trajectories.objects import choose, compare_segments
 from fddc_jax.io.trajectories.trajectory import FileTrajectory
 
 _HEADER_CHARACTERS = 2**17
@@ -84,7 +84,7 @@ def _read(
     ]
     if not is_spice:  # an SPK hides a prediction under a later solution by design
         for trajectory in trajectories:
-            compare_overlaps(trajectory)
+            compare_segments(trajectory)
     return trajectories
 
 

@@ -104,7 +104,8 @@ def _sections(text: str) -> _Sections:
             lines.append((row, f"{key} {value}".strip()))
     if not file.states:
         raise InputError(
-            "it is an STK file with no states. Export an ephemeris as EphemerisTimePosVel."
+            f"it is an STK file with no states up to its end in row {row}. If it is not cut short, "
+            "export an ephemeris as EphemerisTimePosVel."
         )
     if section != "ended":
         raise InputError(f"it stops in row {row}, with no END Ephemeris. Is it cut short?")
