@@ -11,8 +11,6 @@ from fddc_jax.constants import SECONDS_PER_DAY
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables.cells import Column
 
-ORDERS = ("dmy", "mdy", "ymd")
-
 # English first, then the German, French, Spanish and Italian abbreviations that differ.
 _MONTH_NAMES = (
     "jan|jän|ene|gen",

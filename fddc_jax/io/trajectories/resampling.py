@@ -1,7 +1,6 @@
 """A trajectory file as an evenly sampled rotating-frame signal, in the units of problem files."""
 
 import math
-from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -26,20 +25,10 @@ def rotating_signal(
     start_et: float | None = None,
     stop_et: float | None = None,
 ) -> Signal:
-    return rotating_signals(trajectory, [name], samples, start_et, stop_et)[0]
-
-
-def rotating_signals(
-    trajectory: FileTrajectory,
-    names: Sequence[str],
-    samples: int | None = None,
-    start_et: float | None = None,
-    stop_et: float | None = None,
-) -> list[Signal]:
     """Barycentric and nondimensional, with the last sample one step before the end."""
-    names = [name.strip().lower() for name in names]
-    if unknown := [name for name in names if name not in SIGNALS]:
-        raise InputError(f"A trajectory has no column {unknown[0]!r}. Give --column x, y or z.")
+    name = name.strip().lower()
+    if name not in SIGNALS:
+        raise InputError(f"A trajectory has no column {name!r}. Give --column x, y or z.")
     start = trajectory.start_et if start_et is None else start_et
     stop = trajectory.stop_et if stop_et is None else stop_et
     trajectory.states_at([start, stop])
@@ -52,7 +41,7 @@ def rotating_signals(
     step = (stop - start) / samples
     states = rotating_states(trajectory, start + step * np.arange(samples))
     grid = (step / EARTH_MOON.time_s, "nondimensional", format_epoch(start))
-    return [Signal(name, states[:, SIGNALS.index(name)], *grid, []) for name in names]
+    return Signal(name, states[:, SIGNALS.index(name)], *grid, [])
 
 
 def rotating_states(trajectory: FileTrajectory, ets: np.ndarray) -> np.ndarray:
