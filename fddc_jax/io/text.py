@@ -29,7 +29,7 @@ _PACKED = {
     (b"%PDF-",): "a PDF document; give a plain text file",
 }
 _SAMPLE = 4096
-_LAST_NUMBER = re.compile(r"\d([.,]\d*(?:[ed][-+]?\d*)?)?$", re.IGNORECASE)
+_LAST_NUMBER = {mark: re.compile(rf"\d([{mark}]\d*(?:[eEdD][-+]?\d*)?)?$") for mark in ".,"}
 _ROWS_COMPARED = 32
 
 
@@ -85,7 +85,8 @@ def last_row(text: str) -> int:
 def cut_number(text: str) -> str | None:
     """A remark if the text stops within its last number, which would still read as a number."""
     lines = text[-(2**16) :].split("\n")[-_ROWS_COMPARED:]
-    ends = [_LAST_NUMBER.search(line.rstrip()[-40:]) for line in lines]
+    mark = "," if ";" in lines[-1] and "." not in lines[-1] else "."
+    ends = [_LAST_NUMBER[mark].search(line.rstrip()[-40:]) for line in lines]
     if ends[-1] is None or text[-1].isspace():
         return None
     *usual, last = (len(end[1] or "") for end in ends if end)

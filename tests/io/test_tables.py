@@ -227,12 +227,14 @@ def test_a_time_that_may_only_count_the_rows_is_announced():
     assert not read(rows("{k} {x} 7\n"), column="2").notes
 
 
-@pytest.mark.parametrize("form", [".3f", ".6e", ""])
-def test_a_table_that_stops_within_a_number_names_that_row(form):
-    whole = "time,x\n" + rows("{t},{x:" + form + "}\n", values=1500 * np.cos(TIMES + 1))
-    assert not read(whole.rstrip()).notes
-    for lost in (8, 12) if form == "" else (1, 5):
-        (note,) = read(whole.rstrip()[:-lost]).notes
+@pytest.mark.parametrize("marks", [",.", ";,"])
+@pytest.mark.parametrize(("form", "lost"), [(".3f", 1), (".6e", 1), ("", 6)])
+def test_a_table_that_stops_within_a_number_names_that_row(form, lost, marks):
+    whole = rows("{t},{x:" + form + "}\n", values=3000 + 1500 * np.cos(TIMES + 1)).rstrip()
+    whole = f"time,x\n{whole}".translate(str.maketrans(",.", marks))
+    assert not read(whole).notes
+    for stop in (len(whole) - lost, whole.rindex(marks[0]) + 2, whole.rindex(marks[1])):
+        (note,) = read(whole[:stop]).notes
         assert "row 41" in note and "cut short" in note
 
 

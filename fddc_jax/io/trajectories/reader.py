@@ -82,7 +82,8 @@ def _read(
         )
         for one in chosen
     ]
-    if not is_spice:  # an SPK hides a prediction under a later solution by design
+    # An SPK hides a prediction under a later solution by design, and the others hold one object.
+    if oem.CCSDS.search(text, 0, _HEADER_CHARACTERS):
         for trajectory in trajectories:
             compare_segments(trajectory)
     return trajectories
