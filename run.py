@@ -2,6 +2,7 @@
 
 python run.py demo [EXAMPLE]   correct a bundled problem (dro-cr3bp), and save it in build/demo
 python run.py test [ARGUMENTS] run the tests; any arguments go to pytest
+python run.py test --quick     run a part of them that takes under three minutes
 python run.py lint             run ruff on all the code, and mypy on the source
 """
 
@@ -33,6 +34,9 @@ SLOWEST = (
     "tests/spectrum/",
 )
 
+# The files that compile little, and one whole correction.
+QUICK = ("tests/core/",)
+
 
 def module(*arguments, **options):
     subprocess.run([PYTHON, "-m", *arguments], cwd=ROOT, check=True, **options)
@@ -62,18 +66,20 @@ def demo(arguments):
 
 def test(arguments):
     install("test")
+    tier = QUICK if "--quick" in arguments else "tests/"
+    arguments = [word for word in arguments if word != "--quick"]
     chosen = any(word.startswith("tests") or word.endswith(".py") for word in arguments)
     # A file stays on one worker, so that its tests share what JAX has compiled.
     workers = ["-n", "2", "--dist", "loadfile", "--no-loadscope-reorder"]
-    module("pytest", *workers, *arguments, *([] if chosen else slowest_first()))
+    module("pytest", *workers, *arguments, *([] if chosen else slowest_first(tier)))
 
 
-def slowest_first():
+def slowest_first(tier):
     def place(file):
         return next((n for n, start in enumerate(SLOWEST) if file.startswith(start)), len(SLOWEST))
 
     files = sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("tests/**/test_*.py"))
-    return sorted(files, key=place)
+    return sorted((file for file in files if file.startswith(tier)), key=place)
 
 
 def lint(arguments):

@@ -17,7 +17,7 @@ import fddc_jax as fddc
 from benchmarks.campaign_problems import KINDS, Problem, kind_of, make_problem
 from benchmarks.judge import LIMITS, worst_miss
 from benchmarks.newton import MAX_ITERATIONS, newton
-from fddc_jax.propagation.backend import use_persistent_cache
+from fddc_jax.runtime.backend import use_persistent_cache
 
 
 class Verdict(NamedTuple):
@@ -41,7 +41,12 @@ def judged(problem: Problem, status: str, iterations: int, states, start: float)
 def by_corrector(problem: Problem, verbose: bool) -> Verdict:
     start, progress = time.perf_counter(), print if verbose else None
     result = fddc.correct(
-        problem.model, problem.guess, problem.sampling, problem.modes, progress=progress
+        problem.model,
+        problem.guess,
+        problem.sampling,
+        problem.modes,
+        method="naff",
+        progress=progress,
     )
     if verbose:
         print(*(f"{name} {vars(mode)}" for name, mode in problem.modes.items()), result, sep="\n")

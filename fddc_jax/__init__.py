@@ -3,7 +3,7 @@
 import importlib as _importlib
 from typing import Any as _Any
 
-from fddc_jax.propagation.backend import configure as _configure
+from fddc_jax.runtime.backend import configure as _configure
 
 __version__ = "0.1.0"
 
@@ -17,6 +17,11 @@ _EXPORTS = {
     "dynamics.cr3bp": ("CR3BP",),
     "dynamics.ephemeris": ("EphemerisModel",),
     "dynamics.averaged": ("AveragedModel",),
+    "dynamics.forces.force": ("Force",),
+    "dynamics.forces.gravity": ("Gravity",),
+    "dynamics.forces.solar_pressure": ("SolarPressure",),
+    "dynamics.forces.planets": ("Planets",),
+    "dynamics.forces.earth_j2": ("EarthJ2",),
     "dynamics.conversion": ("convert",),
     "dynamics.osculating": ("from_elements", "to_elements"),
     "propagation.sampling": ("Sampling",),
@@ -28,21 +33,27 @@ _EXPORTS = {
     "correction.modes": ("Mode",),
     "correction.options": ("Options",),
     "correction.result": ("Result",),
-    "correction.corrector": ("correct",),
+    "run.correct": ("correct",),
     "correction.patchpoints": ("Patchpoints", "patchpoints"),
-    "correction.batch": ("correct_batch",),
-    "correction.constellation": ("Satellite", "correct_constellation", "lay_out"),
+    "run.batch": ("correct_batch",),
+    "run.constellation": ("Satellite", "correct_constellation", "lay_out"),
     "sensitivity.crosscheck": ("Sensitivities", "sensitivities"),
     "sensitivity.covariance": ("PeakCovariance", "peak_covariance"),
     "io.problem": ("load_problem", "parse_problem"),
     "io.solution": ("Solution", "load_solution"),
     "mission.solve": ("solve",),
     "mission.export": ("export",),
+    "mission.modes": ("find_modes",),
+    "io.sites": ("Site",),
+    "requirements.reporting": ("report",),
+    "requirements.records": ("Report",),
     "propagation.strobe": ("stroboscopic_map",),
     "plots.orbit": ("plot_orbit",),
     "plots.spectrum": ("plot_spectrum",),
     "plots.convergence": ("plot_convergence",),
     "plots.constellation": ("plot_constellation",),
+    "plots.modes": ("plot_modes",),
+    "plots.requirements": ("plot_report",),
     "plots.gallery": ("save_plots",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -1,6 +1,7 @@
 """Target frequencies that are sums of multiples of other frequencies. No JAX."""
 
 import graphlib
+import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -9,6 +10,8 @@ from typing import Any
 from fddc_jax import rules
 from fddc_jax.constants import SYSTEM
 from fddc_jax.errors import InputError
+
+_INSEPARABLE = 5e-5  # no span under seven centuries tells two lines so close apart
 
 
 def check_locks(modes: Mapping[str, Any], forcing: Mapping[str, float], step: Any = None) -> None:
@@ -20,16 +23,15 @@ def check_locks(modes: Mapping[str, Any], forcing: Mapping[str, float], step: An
     for name, terms in locks.items():
         for other in terms:
             _check_term(f"modes.{name}.frequency", other, modes, forcing)
+    for name, mode in modes.items():
+        if name not in locks and mode.peak != 1:
+            _check_not_forced(f"modes.{name}.frequency", mode.frequency, forcing)
     known = dict(forcing) | {name: mode.frequency for name, mode in modes.items()}
     for name, terms in _expanded(locks).items():
         where = f"modes.{name}"
         is_forced = terms.keys() <= forcing.keys() and all(map(_is_whole, terms.values()))
         if is_forced and modes[name].peak != 1:  # the largest is the orbit itself, in resonance
-            raise InputError(
-                f"{where}.frequency comes to {describe(terms)}, a forced line: the model drives it "
-                "in every orbit, and no state can set it. Give a fraction, such as "
-                "{ synodic = 4.5 }, or a number."
-            )
+            raise _forced(f"{where}.frequency", terms)
         if all(len(rules.known_numbers(known[other], where)) == 1 for other in terms):
             value = float(locked_frequency(terms, known))
             if value <= 0:
@@ -44,6 +46,21 @@ def locked_frequency(terms: Mapping[str, Any], frequencies: Mapping[str, Any]) -
 
 def describe(terms: Mapping[str, float]) -> str:
     return " + ".join(f"{n:g} {name}" for name, n in terms.items()).replace("+ -", "- ") or "0"
+
+
+def _check_not_forced(key: str, frequency: Any, forcing: Mapping[str, float]) -> None:
+    strongest = [{name: count} for name in forcing for count in (1, 2)]
+    for value, terms in itertools.product(rules.known_numbers(frequency, key), strongest):
+        if abs(value - locked_frequency(terms, forcing)) < _INSEPARABLE:
+            raise _forced(key, terms)
+
+
+def _forced(key: str, terms: Mapping[str, float]) -> InputError:
+    return InputError(
+        f"{key} comes to {describe(terms)}, a forced line: the model drives it in every orbit, "
+        "and no state can set it. Give a frequency apart from it, or a fraction such as "
+        "{ synodic = 4.5 }."
+    )
 
 
 def _check_term(key: str, name: str, modes: Mapping[str, Any], forcing: Any) -> None:

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 
 class Continuity(NamedTuple):
     """J, and the block bidiagonal R with R^T R = J J^T + damping."""
 
-    transitions: jax.Array  # (gaps, 6, 6)
-    damping: jax.Array
-    inverse_diagonal: jax.Array
-    upper: jax.Array
+    transitions: Any  # (gaps, 6, 6)
+    damping: Any
+    inverse_diagonal: Any
+    upper: Any
 
     def times(self, changes: jax.Array) -> jax.Array:
         """J x, for columns x shaped (patchpoints, 6, columns)."""
@@ -51,6 +52,40 @@ class Continuity(NamedTuple):
         zero, factor = jnp.zeros_like(right[0]), (self.inverse_diagonal, self.upper)
         halfway = jax.lax.scan(forward, zero, (*factor, right))[1]
         return jax.lax.scan(backward, zero, (*factor, halfway), reverse=True)[1]
+
+
+class Bordered(NamedTuple):
+    """The damped system, with the constraints' rows eliminated through their Schur complement."""
+
+    continuity: Continuity
+    border: Any  # those rows
+    free: Any  # steps that move one row each and keep the gaps: (unknowns, rows)
+
+    @staticmethod
+    def of(transitions: jax.Array, border: jax.Array, damping: jax.Array) -> "Bordered":
+        continuity, sizes = factor(transitions, damping), jnp.linalg.norm(border, axis=1)
+        used, sizes = sizes > 0, jnp.where(sizes > 0, sizes, 1.0)
+        columns = (border.T / sizes).reshape(len(transitions) + 1, 6, len(border))
+        multipliers = continuity.solve(continuity.times(columns))
+        across = (columns - continuity.transposed_times(multipliers)).reshape(border.T.shape)
+        multipliers = multipliers.reshape(6 * len(transitions), len(border))
+        # A sum of squares, so it stays positive however nearly a row depends on the gaps.
+        schur = across.T @ across + damping * multipliers.T @ multipliers
+        schur += jnp.diag(jnp.where(used, 1e-14, 1.0))
+        return Bordered(continuity, border, jnp.linalg.solve(schur, across.T).T / sizes)
+
+    @staticmethod
+    def blank(patchpoints: int, rows: int) -> "Bordered":
+        blocks, border = np.zeros((patchpoints - 1, 6, 6)), np.zeros((rows, 6 * patchpoints))
+        return Bordered(Continuity(blocks, np.zeros(()), blocks, blocks), border, border.T)
+
+    def parts(self, rows: jax.Array, gaps: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The step that closes the gaps, and the one that then mends the rows."""
+        closing = -self.continuity.transposed_times(self.continuity.solve(gaps[..., None])).ravel()
+        return closing, -self.free @ (rows + self.border @ closing)
+
+    def correction(self, rows: jax.Array, gaps: jax.Array) -> jax.Array:
+        return jnp.add(*self.parts(rows, gaps))
 
 
 def factor(transitions: jax.Array, damping: jax.Array) -> Continuity:

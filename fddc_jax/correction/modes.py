@@ -1,16 +1,17 @@
 """Modes as the designer states them, and as arrays for the solver."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax import rules
 from fddc_jax.checks import is_traced
 from fddc_jax.errors import InputError
+from fddc_jax.locks import check_locks
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.signals import Signal
 
@@ -23,7 +24,8 @@ class Mode(eqx.Module):
     `signal` is "x", "y" or "z" in the rotating frame, or a function `f(state)` or
     `f(time, state)` of the state in the model's own frame. The peak is picked by `peak`, its rank
     (1 is the largest), or by `near`, a frequency. `amplitude=0` removes the mode, and
-    `max_amplitude` acts only when it is exceeded.
+    `max_amplitude` acts only when it is exceeded. `frequency` may be a sum of multiples of forcing
+    frequencies and of other modes', such as `{"synodic": 4.5}`.
     """
 
     signal: Signal = eqx.field(static=True)
@@ -46,53 +48,72 @@ class Goal(NamedTuple):
     near: Any
     values: Any  # columns FREQUENCY, AMPLITUDE, PHASE, CAP; zero where not given
     given: Any
-    leads: Any  # measured before a slightly larger peak in its main lobe; see `crowding`
+    locks: Any  # (modes, modes): multiples of the others' frequencies, added to its target
 
     @property
-    def removes(self) -> jax.Array:
+    def removes(self) -> Any:
         return self.given[:, AMPLITUDE] & (self.values[:, AMPLITUDE] == 0)
 
     @property
-    def targeted(self) -> jax.Array:
-        return jnp.any(self.given[:, :CAP], axis=1)
+    def targeted(self) -> Any:
+        return self.given[:, :CAP].any(axis=1)
+
+    def frequencies(self, measured: Any) -> Any:
+        """The targets, given the modes' own frequencies."""
+        return self.values[:, FREQUENCY] + (self.locks * measured).sum(axis=1)
 
 
-def check_modes(modes: Mapping[str, Mode], sampling: Sampling) -> None:
+def check_modes(modes: Mapping[str, Mode]) -> None:
     if not isinstance(modes, Mapping) or not all(isinstance(m, Mode) for m in modes.values()):
         raise InputError('modes must map names to modes, as in {"C": fddc.Mode("x", peak=1)}.')
+    for name in modes:
+        rules.check_name(name, "A mode's name")
+
+
+def check_visible(modes: Mapping[str, Mode], sampling: Sampling, forcing: Any) -> None:
+    check_modes(modes)
+    check_locks(modes, forcing, None if is_traced(sampling) else sampling.step)
     if modes and sampling.samples < 16:
         raise InputError(f"samples is {sampling.samples}. A spectrum needs at least 16.")
-    for name, mode in modes.items():
-        rules.check_name(name, "A mode's name")
-        if not is_traced(sampling):
-            where = f"modes.{name}"
-            rules.check_nyquist(
-                sampling.step, near=mode.near, frequency=mode.frequency, where=where
-            )
+    for name, mode in () if is_traced(sampling) else modes.items():
+        where = f"modes.{name}"
+        rules.check_nyquist(sampling.step, near=mode.near, frequency=mode.frequency, where=where)
 
 
-def as_goal(modes: Mapping[str, Mode], batch: tuple[int, ...] = ()) -> Goal:
+def as_goal(
+    modes: Mapping[str, Mode], forcing: Mapping[str, float], batch: tuple[int, ...] = ()
+) -> Goal:
     """Stack the modes. With `batch`, each value may also be an array of that shape."""
     arrays: Any = jnp if is_traced(modes) else np
+    shape = (*batch, len(modes))
 
-    def column(key: str) -> Any:
-        values = {name: getattr(mode, key) for name, mode in modes.items()}
-        for name, value in values.items():
+    def column(key: str, value_of: Callable[[Mode], Any]) -> Any:
+        values = [value_of(mode) for mode in modes.values()]
+        for name, value in zip(modes, values, strict=True):
             if value is not None and jnp.shape(value) not in ((), batch):
                 raise InputError(
                     f"modes.{name}.{key} has shape {jnp.shape(value)}. Give one number"
                     + (f", or {batch[0]}: one a state." if batch else ", or use correct_batch.")
                 )
-        filled = [arrays.asarray(0 if v is None else v, float) for v in values.values()]
+        filled = [arrays.asarray(0 if v is None else v, float) for v in values]
         rows = [arrays.broadcast_to(value, batch) for value in filled]
-        return arrays.stack(rows, -1) if rows else np.zeros((*batch, 0))
+        return arrays.stack(rows, -1) if rows else np.zeros(shape)
 
+    def multiples(name: str) -> Any:
+        return column("frequency", lambda mode: _locks(mode).get(name))
+
+    frequency = column("frequency", lambda mode: None if _locks(mode) else mode.frequency)
+    frequency += sum(rate * multiples(name) for name, rate in forcing.items() if name not in modes)
+    others = [column(key, attrgetter(key)) for key in rules.TARGETS[1:]]
     given = [[getattr(mode, key) is not None for key in rules.TARGETS] for mode in modes.values()]
-    shape = (*batch, len(modes))
     return Goal(
         np.broadcast_to(np.array([mode.peak or 0 for mode in modes.values()], int), shape),
-        column("near"),
-        arrays.stack([column(key) for key in rules.TARGETS], -1),
+        column("near", attrgetter("near")),
+        arrays.stack([frequency, *others], -1),
         np.broadcast_to(np.array(given, bool).reshape(-1, 4), (*shape, 4)),
-        np.zeros(shape, bool),
+        arrays.stack(list(map(multiples, modes)), -1) if modes else np.zeros((*shape, 0)),
     )
+
+
+def _locks(mode: Mode) -> Mapping[str, Any]:
+    return mode.frequency if isinstance(mode.frequency, Mapping) else {}

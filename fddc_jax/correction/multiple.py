@@ -1,21 +1,29 @@
 """Multiple shooting: every patchpoint is free, and Levenberg-Marquardt damping adapts."""
 
-from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+import optimistix as optx
 
 from fddc_jax.correction import banded
-from fddc_jax.correction.residuals import Form
-from fddc_jax.correction.shooting import Shooting, Step, Trial
+from fddc_jax.correction.aim import Aim
+from fddc_jax.correction.control import xp
+from fddc_jax.correction.patchpoints import hop_each
+from fddc_jax.correction.shooting import Placed, Shooting
+from fddc_jax.correction.spectrometer import Measured
+from fddc_jax.correction.stepper import Descent, Linearization, Search, Step, Trial, acceptable
+from fddc_jax.dynamics.model import Model
+from fddc_jax.errors import InputError
 from fddc_jax.propagation.flight import slide
-from fddc_jax.propagation.tangents import Crossings
+from fddc_jax.runtime.compiled import compiled
 
-
-class Jacobian(NamedTuple):
-    modes: jax.Array  # (modes, 3, patchpoints * 6): the thin dense border
-    transitions: jax.Array  # (gaps, 6, 6)
+_END_SLIDE = 0.6  # radians of the main phase; on the 9:2 NRHO 0.5 converges and 1 stalls
+THIN_FROM = 2**19  # samples: a smaller problem is solved before a second shape could be compiled
+THIN_TO = 32  # samples a segment, on average
+# What the damping is multiplied by, up to each nonlinearity and past the last.
+_NONLINEARITIES, _DAMPING_FACTORS = (0.03, 0.25, 0.5, 1.0), (0.01, 0.1, 0.5, 2.0, 10.0)
 
 
 class Damping(NamedTuple):
@@ -23,107 +31,96 @@ class Damping(NamedTuple):
     reach: Any  # the largest root-mean-square move of the patchpoints towards the targets
 
     @property
-    def exhausted(self) -> jax.Array:
+    def exhausted(self) -> Any:
         return self.damping > 1e4
 
+    @property
+    def cramped(self) -> Any:
+        """Steps this short are held up by a jump, not by a curve."""
+        return self.reach < 1e-4
 
-class LinearModel(NamedTuple):
-    """The damped system, with the targets' rows eliminated through their Schur complement."""
 
-    modes: jax.Array
-    active: jax.Array
-    continuity: banded.Continuity
-    border: jax.Array  # the active rows
-    free: jax.Array  # steps that move one row each and keep the gaps: (unknowns, rows)
-    reach: jax.Array
+class AdaptiveDamping(Search):
+    def init(self, y: Any, f_info_struct: Any) -> Damping:
+        return MultipleShooting.first_region
 
-    def _parts(self, rows: jax.Array, gaps: jax.Array) -> tuple[jax.Array, jax.Array]:
-        continuity = self.continuity
-        closing = -continuity.transposed_times(continuity.solve(gaps[..., None])).ravel()
-        return closing, -self.free @ (rows.ravel() + self.border @ closing)
+    def adapt(self, region: Damping, trial: Trial) -> Damping:
+        grade = jnp.sum(~(trial.nonlinearity < jnp.array(_NONLINEARITIES)))
+        size = trial.length / jnp.sqrt(len(trial.linearization.gaps) + 1)
+        grown = jnp.where(grade < 2, jnp.maximum(region.reach, 2 * size), region.reach)
+        shrunk = jnp.maximum(jnp.minimum(region.reach, size) / 2, 1e-6)
+        damping = jnp.maximum(region.damping * jnp.array(_DAMPING_FACTORS)[grade], 1e-18)
+        return Damping(damping, jnp.where(acceptable(trial.nonlinearity), grown, shrunk))
 
-    def correction(self, rows: jax.Array, gaps: jax.Array) -> jax.Array:
-        return jnp.add(*self._parts(rows, gaps))
 
-    def propose(self, rows: jax.Array, gaps: jax.Array) -> Step:
-        closing, aiming = self._parts(rows, gaps)
-        size = jnp.linalg.norm(aiming) / jnp.sqrt(len(gaps) + 1)
-        change = closing + aiming * jnp.minimum(1.0, self.reach / (size + 1e-300))
-        modes = self.modes @ change
-        left = gaps + self.continuity.times(change.reshape(-1, 6, 1))[..., 0]
-        return Step(change, rows + self.active * modes, left, modes, jnp.zeros(()))
+class BorderedNewton(Descent):
+    def step(self, step_size: Any, state: Linearization) -> Any:
+        """Close the gaps, and go as far towards the targets as the reach allows."""
+        inverse = banded.Bordered.of(state.transitions[:-1], state.jacobian, step_size.damping)
+        closing, aiming = inverse.parts(state.rows, state.gaps)
+        size = jnp.linalg.norm(aiming) / jnp.sqrt(len(state.transitions))
+        change = closing + aiming * jnp.minimum(1.0, step_size.reach / (size + 1e-300))
+        gaps = state.gaps + inverse.continuity.times(change.reshape(-1, 6, 1))[..., 0]
+        return Step(change, gaps, jnp.zeros(()), inverse), optx.RESULTS.successful
 
 
 class MultipleShooting(Shooting):
-    single: ClassVar[bool] = False
-    first_search: ClassVar[Any] = Damping(1e-2, 3e-3)
+    descent: ClassVar = BorderedNewton()
+    search: ClassVar = AdaptiveDamping()
+    first_region: ClassVar = Damping(np.float64(1e-2), np.float64(3e-3))
+    renew_above: ClassVar = 0.003  # secant updates do not mend the transition matrices
+    larger_peaks: ClassVar = 47  # unstable orbits have more
+    holds: ClassVar = False
+    compares_first: ClassVar = True  # on a halo, L-NAFF often has no clean peak to follow
+    coarsens: ClassVar = False
+    short_spans: ClassVar = ()
+    bold_steps: ClassVar = 0
 
-    def origin(self) -> jax.Array:
+    def origin(self) -> Any:
         return self.guess
 
-    def chart(self, rotation: jax.Array, frequencies: jax.Array) -> None:
+    def no_step(self, rows: int) -> Step:
+        count = len(self.guess)
+        inverse = banded.Bordered.blank(count, rows)
+        return Step(np.zeros(6 * count), np.zeros((count - 1, 6)), np.zeros(()), inverse)
+
+    def place(self, unknowns: Any, change: Any, aim: Aim) -> Placed:
+        states = _moved(self.model, self.segments.patch_times, unknowns, change)
+        return Placed(states, states, np.eye(6))
+
+    def reach(self, modes: Measured) -> Any:
+        """With its times fixed, a chain changes its main frequency only by sliding its ends."""
+        return xp.where(modes.found & modes.largest, 2 * _END_SLIDE / self.segments.span, xp.inf)
+
+    @staticmethod
+    def thin_samples(starts: Any, samples: int) -> int | None:
+        """The gaps do not depend on the samples at all, and slow modes hardly do."""
+        shortest = np.diff(starts, append=samples).min()
+        for stride in (32, 16, 8, 4) if samples >= THIN_FROM else ():
+            if shortest > 2 * stride and samples // stride >= THIN_TO * len(starts):
+                return samples // stride
         return None
 
-    def states(self, unknowns: jax.Array, chart: None) -> jax.Array:
-        return unknowns
+    def carried_from(self, other: Shooting, unknowns: Any) -> Any:
+        times = other.segments.patch_times
+        return hop_each(self.model, times, unknowns, self.segments.patch_times - times)
 
-    def move(self, unknowns: jax.Array, change: jax.Array) -> jax.Array:
-        """Take the along-track part of each step by following the flow, which is not straight."""
-
-        def one(time: jax.Array, state: jax.Array, change: jax.Array) -> jax.Array:
-            model = self.model
-            drift = jax.jvp(
-                model.to_rotating, (time, state), (1.0, model.vector_field(time, state))
-            )
-            along = jax.jvp(lambda r: model.from_rotating(time, r), drift[:1], drift[1:])[1]
-            lead = jnp.sum(along * change) / (jnp.sum(along**2) + 1e-12)
-            slid = slide(model, time, state + change - lead * along, lead, 4)
-            return jnp.where(jnp.abs(lead) > 1e-8, slid, state + change)
-
-        return jax.vmap(one)(self.bounds[:, 0] * self.step, unknowns, change.reshape(-1, 6))
-
-    def linearize(self, unknowns: Any, chart: None, trial: Trial, aiming: Any = True) -> Jacobian:
-        crossings = Crossings.of((self.model, self.step), trial.flight, self.bounds)
-        blank = self.blank_jacobian()._replace(transitions=crossings.over_segments()[:-1])
-        if not self.spectrometer.signals:
-            return blank
-
-        def with_modes() -> Jacobian:
-            values, pull = jax.vjp(partial(self.values, trial), trial.flight.states)
-            _, pull_back = jax.vjp(crossings.carry, jnp.zeros_like(unknowns))
-            rows = jnp.eye(values.size).reshape(-1, *values.shape)
-            # One at a time: each is as large as the whole flight.
-            modes = jax.lax.map(lambda row: pull_back(*pull(row))[0], rows)
-            return blank._replace(modes=modes.reshape(*values.shape, -1))
-
-        return jax.lax.cond(aiming, with_modes, lambda: blank)
-
-    def blank_jacobian(self) -> Jacobian:
-        modes = jnp.zeros((len(self.goal.rank), 3, self.guess.size))
-        return Jacobian(modes, jnp.zeros((len(self.guess) - 1, 6, 6)))
-
-    def linear_model(self, jacobian: Any, form: Form, anchor: Any, search: Any) -> LinearModel:
-        continuity = banded.factor(jacobian.transitions, search.damping)
-        border = (jacobian.modes * form.active[..., None]).reshape(-1, self.guess.size)
-        sizes = jnp.linalg.norm(border, axis=1)
-        sizes = jnp.where(sizes > 0, sizes, 1.0)
-        columns = (border.T / sizes).reshape(len(self.guess), 6, len(border))
-        multipliers = continuity.solve(continuity.times(columns))
-        across = (columns - continuity.transposed_times(multipliers)).reshape(border.T.shape)
-        multipliers = multipliers.reshape(self.guess.size - 6, len(border))
-        # A sum of squares, so it stays positive however nearly a row depends on the gaps.
-        schur = across.T @ across + search.damping * multipliers.T @ multipliers
-        schur += jnp.diag(jnp.where(form.active.ravel(), 1e-14, 1.0))
-        free = jnp.linalg.solve(schur, across.T).T / sizes
-        return LinearModel(jacobian.modes, form.active, continuity, border, free, search.reach)
-
-    def adapt(self, search: Any, step: Step, error: jax.Array, accepted: jax.Array) -> Any:
-        factor = jnp.select(
-            [~accepted, error < 0.03, error < 0.25, error < 0.5], [10, 0.01, 0.1, 0.5], 2
+    def check_derivative(self) -> None:
+        raise InputError(
+            "A multiple-shooting answer depends on the solver's path, so it has no derivative. "
+            "Use single shooting, or fddc.sensitivities for the modes' derivatives."
         )
-        size = jnp.linalg.norm(step.change) / jnp.sqrt(len(self.guess))
-        reach = jnp.where(error < 0.25, jnp.maximum(search.reach, 2 * size), search.reach)
-        return Damping(
-            jnp.maximum(search.damping * factor, 1e-18),
-            jnp.where(accepted, reach, jnp.maximum(jnp.minimum(search.reach, size) / 2, 1e-6)),
-        )
+
+
+@compiled
+def _moved(model: Model, times: jax.Array, states: jax.Array, change: jax.Array) -> jax.Array:
+    """Take the along-track part of each step by following the flow, which is not straight."""
+
+    def one(time: jax.Array, state: jax.Array, change: jax.Array) -> jax.Array:
+        drift = jax.jvp(model.to_rotating, (time, state), (1.0, model.vector_field(time, state)))
+        along = jax.jvp(lambda at: model.from_rotating(time, at), drift[:1], drift[1:])[1]
+        lead = jnp.sum(along * change) / (jnp.sum(along**2) + 1e-12)
+        slid = slide(model, time, state + change - lead * along, lead, 4)
+        return jnp.where(jnp.abs(lead) > 1e-8, slid, state + change)
+
+    return jax.vmap(one)(times, states, change.reshape(-1, 6))

@@ -15,6 +15,7 @@ from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.propagation.flight import hop
 from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.runtime.compiled import compiled
 
 
 class Patchpoints(eqx.Module):
@@ -85,6 +86,6 @@ def on_samples(model: Model, guess: Patchpoints, sampling: Sampling) -> tuple[np
     return numbers, hop_each(model, times, states, leads)
 
 
-@eqx.filter_jit
+@compiled
 def hop_each(model: Model, times: Any, states: Any, leads: Any) -> jax.Array:
     return jax.vmap(functools.partial(hop, model, steps=16))(times, states, leads)

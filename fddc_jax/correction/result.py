@@ -7,19 +7,33 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from fddc_jax.checks import is_traced
-from fddc_jax.correction.iterate import Iterate, Status
-from fddc_jax.correction.modes import Goal
-from fddc_jax.correction.residuals import to_polar
+from fddc_jax.checks import as_array, is_traced
+from fddc_jax.correction.blending import Comparison
+from fddc_jax.correction.control import xp
+from fddc_jax.correction.phasors import to_polar
+from fddc_jax.correction.plan import off_slice
+from fddc_jax.correction.shooting import LEAST_HISTORY, MEASURES, Shooting
+from fddc_jax.correction.solver import out_of_reach
+from fddc_jax.correction.state import Run
+from fddc_jax.correction.status import STATUS_NAMES, Status
 from fddc_jax.errors import InputError
 
+_JOINT = MEASURES.index("joint")
 
-class ModeValue(NamedTuple):
-    """A cos(frequency t + phase), with the phase at time zero, between -pi and pi."""
 
+class _Sinusoid(NamedTuple):
     frequency: Any
     amplitude: Any
     phase: Any
+
+
+class ModeValue(_Sinusoid):
+    """A cos(frequency t + phase), with the phase at time zero, between -pi and pi.
+
+    It unpacks to those three. `measure` names the refinement that gave them.
+    """
+
+    measure: Any = None
 
 
 class Report(NamedTuple):
@@ -34,31 +48,54 @@ class Report(NamedTuple):
     nearest: Any
     history: Any
     off_slice: Any
+    measures: Any  # of the modes and of the guess's, as places in MEASURES
+    comparison: Comparison
+    # For each mode, to explain the outcome by:
     leads: Any
     absent: Any  # from the guess
     found: Any
     neighbour: Any
     rival: Any
+    reach: Any  # of its frequency, if its target lies beyond that, or else 0
 
-    @classmethod
-    def of(cls, iterate: Iterate, goal: Goal) -> "Report":
-        best, latest = iterate.best, iterate.seen.sighting
-        return cls(
+    @staticmethod
+    def of(shooting: Shooting, run: Run) -> "Report":
+        best, latest = run.log.best, run.iterate.orbit.modes
+        refiner = MEASURES.index(shooting.method) if shooting.names_refiner else 0
+        return Report(
             best.states,
-            to_polar(best.sighting.values),
-            to_polar(iterate.guess_values),
-            iterate.status,
-            iterate.iterations,
+            to_polar(best.modes.values),
+            to_polar(run.aim.guess),
+            run.status,
+            run.log.iterations,
             best.gap,
-            best.nearest,
-            iterate.history,
-            iterate.off_slice,
-            goal.leads,
-            iterate.absent,
-            best.sighting.found,
-            best.sighting.neighbour,
+            best.course.nearest,
+            run.log.history,
+            off_slice(shooting, run),
+            xp.where(xp.stack([best.settings.joint, run.log.guess.joint]), _JOINT, refiner),
+            run.comparison,
+            best.settings.expected.leads,
+            run.aim.absent,
+            best.modes.found,
+            best.modes.neighbour,
             latest.rival,
+            xp.where(out_of_reach(shooting, run), shooting.reach(latest), 0.0),
         )
+
+    @property
+    def is_refused(self) -> bool:
+        """The guess's modes showed that a target cannot be met, so no step was taken."""
+        forced = np.any(self.comparison.forced) and self.code == Status.STALLED
+        return bool(forced or np.any(self.reach))
+
+    @staticmethod
+    def unflown(states: Any, modes: int, code: Status) -> "Report":
+        """The guess as it was, with nothing measured."""
+        blank, nan, off = np.full((modes, 3), np.nan), np.array(np.nan), np.zeros(modes, bool)
+        counts, history = (np.array(code), np.array(0)), np.full((LEAST_HISTORY, 2), np.nan)
+        flags: Any = np.array(False), np.zeros(2, int), Comparison.none(modes, 0)
+        explaining = off, off, off, *np.zeros((3, modes))
+        return Report(states, blank, blank, *counts, nan, nan, history, *flags, *explaining)
 
 
 class Remarks(NamedTuple):
@@ -88,12 +125,12 @@ class Result(eqx.Module):
 
     @property
     def modes(self) -> dict[str, ModeValue]:
-        return self._named(self._report.modes)
+        return self._named(self._report.modes, self._report.measures, 0)
 
     @property
     def guess_modes(self) -> dict[str, ModeValue]:
         """Those of the guess; in multiple shooting, once its gaps were closed."""
-        return self._named(self._report.guess_modes)
+        return self._named(self._report.guess_modes, self._report.measures, 1)
 
     @property
     def converged(self) -> jax.Array:
@@ -102,11 +139,7 @@ class Result(eqx.Module):
     @property
     def status(self) -> Any:
         """Text such as "converged". Inside `jit` or `vmap` it can only be compared with text."""
-        code = self._report.code
-        if is_traced(code):
-            return _TracedStatus(code)
-        names = np.array(STATUS_NAMES)[np.asarray(code)]
-        return names if names.ndim else str(names)
+        return _as_text(self._report.code, STATUS_NAMES)
 
     @property
     def iterations(self) -> jax.Array:
@@ -170,11 +203,16 @@ class Result(eqx.Module):
     def _notes(self) -> list[str]:
         return [note for note in (self.message, *self.warnings) if note]
 
-    def _named(self, rows: jax.Array) -> dict[str, ModeValue]:
-        return {
-            name: ModeValue(*(rows[..., index, column] for column in range(3)))
-            for index, name in enumerate(self._names)
-        }
+    def _named(self, rows: Any, measures: Any, which: int) -> dict[str, ModeValue]:
+        # NumPy's slices need no compiling.
+        rows, measures = (
+            (rows, measures) if is_traced(rows, measures) else jax.device_get((rows, measures))
+        )
+        named = {}
+        for index, name in enumerate(self._names):
+            named[name] = ModeValue(*(as_array(rows[..., index, k]) for k in range(3)))
+            named[name].measure = _as_text(measures[..., which], MEASURES)
+        return named
 
     def _remark(self, field: str) -> Any:
         if isinstance(self._remarks, Remarks):
@@ -182,15 +220,19 @@ class Result(eqx.Module):
         return [getattr(remarks, field) for remarks in self._remarks]
 
 
-STATUS_NAMES = tuple(status.name.lower().replace("_", "-") for status in Status)
+def _as_text(code: Any, names: tuple[str, ...]) -> Any:
+    if is_traced(code):
+        return _TracedText(code, names)
+    text = np.array(names)[np.asarray(code)]
+    return text if text.ndim else str(text)
 
 
-class _TracedStatus:
-    def __init__(self, code: jax.Array) -> None:
-        self.code = code
+class _TracedText:
+    def __init__(self, code: jax.Array, names: tuple[str, ...]) -> None:
+        self._code, self._names = code, names
 
     def __eq__(self, name: object) -> Any:
-        return self.code == (STATUS_NAMES.index(name) if name in STATUS_NAMES else -1)
+        return self._code == (self._names.index(name) if name in self._names else -1)
 
     def __ne__(self, name: object) -> Any:
         return ~(self == name)

@@ -1,128 +1,108 @@
-"""What single and multiple shooting have in common: unknowns in, modes and gaps out."""
+"""The interface between the solver and a way of shooting. The two differ nowhere else."""
 
 import abc
-import math
-from typing import Any, ClassVar, NamedTuple
+import dataclasses
+from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
+from equinox import AbstractClassVar
 
+from fddc_jax.correction.aim import Aim
+from fddc_jax.correction.constraints.base import Constraint
+from fddc_jax.correction.control import fetched
 from fddc_jax.correction.modes import Goal
-from fddc_jax.correction.residuals import Form
-from fddc_jax.correction.tracking import Expectation, Sighting, Spectrometer
+from fddc_jax.correction.options import Options
+from fddc_jax.correction.segments import Segments
+from fddc_jax.correction.spectrometer import Measured, Spectrometer
+from fddc_jax.correction.stepper import Descent, Search, Step
 from fddc_jax.dynamics.model import Model
-from fddc_jax.propagation.accuracy import Accuracy
-from fddc_jax.propagation.flight import fly
-from fddc_jax.propagation.signals import sample_signal
-from fddc_jax.propagation.stepping import Flight
+from fddc_jax.propagation.signals import Signal
+from fddc_jax.spectrum.refiners import REFINERS
+from fddc_jax.spectrum.window import Window
+
+MEASURES = (*REFINERS, "joint")
+LEAST_HISTORY = 256  # iterations
 
 
-class Probe(NamedTuple):
-    """How one evaluation is made."""
-
-    accuracy: Accuracy
-    expected: Expectation
-    part: Any  # of the span
-
-
-class Trial(NamedTuple):
-    """What a Jacobian reuses of the evaluation at which it is taken."""
-
-    flight: Flight
-    expected: Expectation
-    located: Any  # the peaks
-
-
-class Step(NamedTuple):
-    change: jax.Array  # of the unknowns
-    rows: jax.Array  # the residual that the linear model expects after it
-    gaps: jax.Array
-    modes: jax.Array  # the expected change of the modes' coordinates
-    bend: jax.Array  # the relative size of its second-order effects
+class Placed(NamedTuple):
+    unknowns: Any
+    states: Any  # the patchpoints that they stand for
+    to_states: Any  # (6, unknowns a patchpoint): a patchpoint's derivative by its own unknowns
 
 
 class Shooting(eqx.Module):
-    """Segments between fixed sample numbers, and the spectrometer that reads their signals."""
+    """A whole problem, as arrays, and the unknowns in which it is solved."""
 
     model: Model
-    goal: Goal
-    guess: jax.Array  # (patchpoints, 6)
-    step: Any
-    bounds: Any  # (patchpoints, 2)
+    guess: Any  # (patchpoints, 6)
+    segments: Segments
+    signals: tuple[Signal, ...] = eqx.field(static=True)
+    method: str | None = eqx.field(static=True)  # None leaves the measure to the plan
     spectrometer: Spectrometer
-    samples: int = eqx.field(static=True)
-    length: int = eqx.field(static=True)  # of the longest segment
+    goal: Goal
+    constraints: tuple[Constraint, ...]
+    options: Options
+    history: int = eqx.field(static=True)  # the iterations that a result has room for
+    thin: tuple[Segments, Window] | None = None  # fewer samples, on which to solve it first
 
-    single: eqx.AbstractClassVar[bool]
-    first_search: ClassVar[Any]
-
-    @property
-    def bin_width(self) -> jax.Array:
-        return 2 * math.pi / (self.step * self.samples)
-
-    def over(self, part: jax.Array) -> "Shooting":
-        """The same number of samples, in the first part of the span."""
-        return eqx.tree_at(lambda shooting: shooting.step, self, self.step * part)
-
-    def fly(self, states: jax.Array, accuracy: Accuracy) -> Flight:
-        return fly(self.model, states, self.bounds, self.step, self.length, accuracy)
-
-    def sight(self, flight: Flight, expected: Expectation) -> tuple[Sighting, Any]:
-        """The modes, and the peaks among which they were found."""
-        signals = self.signals(flight.states)
-        return self.spectrometer.look(signals, self.bin_width, self.goal, expected)
-
-    def values(self, trial: Trial, states: jax.Array) -> jax.Array:
-        """The trial's modes again, to be differentiated by its flight's `states`."""
-        cues = self.bin_width, self.goal, trial.expected, trial.located
-        return self.spectrometer.look(self.signals(states), *cues)[0].values
-
-    def signals(self, states: jax.Array) -> jax.Array:
-        """A row for each signal, with the segments joined."""
-        times = jnp.minimum(self.bounds[:, :1] + jnp.arange(self.length), self.bounds[:, 1:])
-        times, states = times.ravel() * self.step, states[:, :-1].reshape(-1, 6)
-        signals = jnp.array(
-            [sample_signal(self.model, s, times, states) for s in self.spectrometer.signals]
-        )
-        if len(self.bounds) > 1 and self.spectrometer.signals:
-            lengths = self.bounds[:, 1] - self.bounds[:, 0]
-            skipped = jnp.arange(len(lengths)) * self.length - self.bounds[:, 0]
-            skipped = jnp.repeat(skipped, lengths, total_repeat_length=self.samples)
-            signals = signals[:, jnp.arange(self.samples) + skipped]
-        return signals
+    descent: AbstractClassVar[Descent]
+    search: AbstractClassVar[Search]
+    first_region: AbstractClassVar[Any]
+    # A step with more nonlinearity than this calls for a new Jacobian, not a secant update.
+    renew_above: AbstractClassVar[float]
+    larger_peaks: AbstractClassVar[int]  # to make room for, as they leak into a mode
+    holds: AbstractClassVar[bool]  # see `take_aim`
+    # What the plan may try: see its attempts.
+    compares_first: AbstractClassVar[bool]
+    coarsens: AbstractClassVar[bool]
+    short_spans: AbstractClassVar[tuple[float, ...]]
+    bold_steps: AbstractClassVar[int]
 
     @abc.abstractmethod
-    def origin(self) -> jax.Array:
+    def origin(self) -> Any:
         """The unknowns of the guess."""
 
     @abc.abstractmethod
-    def states(self, unknowns: jax.Array, chart: Any) -> jax.Array:
-        """The patchpoints that the unknowns stand for."""
+    def no_step(self, rows: int) -> Step:
+        """Zeros of the right shapes, for this many rows."""
 
     @abc.abstractmethod
-    def chart(self, rotation: jax.Array, frequencies: jax.Array) -> Any:
-        """Coordinates that suit the orbit, given the modes' frequencies and which are rotations."""
-
-    @abc.abstractmethod
-    def move(self, unknowns: jax.Array, change: jax.Array) -> jax.Array:
+    def place(self, unknowns: Any, change: Any, aim: Aim) -> Placed:
         """Apply a step."""
 
-    @abc.abstractmethod
-    def linearize(self, unknowns: jax.Array, chart: Any, trial: Trial, aiming: Any = True) -> Any:
-        """The Jacobian of the gaps and of the modes' values.
+    def reach(self, modes: Measured) -> Any:
+        """How far each mode's frequency can be moved."""
+        return float("inf")
 
-        Unless `aiming`, that of the modes is not needed yet, and may be left zero.
-        """
+    @property
+    def names_refiner(self) -> bool:
+        """Its answer is to be measured by that refiner, blended or not."""
+        return self.method in REFINERS
 
-    @abc.abstractmethod
-    def blank_jacobian(self) -> Any:
-        """Zeros of the right shapes."""
+    @property
+    def may_measure_jointly(self) -> bool:
+        return bool(self.signals) and (self.compares_first or not self.names_refiner)
 
-    @abc.abstractmethod
-    def linear_model(self, jacobian: Any, form: Form, anchor: Any, search: Any) -> Any:
-        """A factorization with `.propose(rows, gaps)` and `.correction(rows, gaps)`."""
+    def on_host(self) -> "Shooting":
+        """With NumPy arrays wherever a plain call decides by them."""
+        return eqx.tree_at(
+            lambda s: (s.guess, s.segments, s.goal, s.options), self, replace_fn=fetched
+        )
 
-    @abc.abstractmethod
-    def adapt(self, search: Any, step: Step, error: jax.Array, accepted: jax.Array) -> Any:
-        """The next trust radius or damping, given the linear model's relative error."""
+    def thinned(self) -> "Shooting | None":
+        if self.thin is None:
+            return None
+        meter = dataclasses.replace(self.spectrometer, window=self.thin[1])
+        return dataclasses.replace(self, segments=self.thin[0], spectrometer=meter, thin=None)
+
+    @staticmethod
+    def thin_samples(starts: Any, samples: int) -> int | None:
+        """Fewer samples, if solving on those first would save time."""
+        return None
+
+    def carried_from(self, other: "Shooting", unknowns: Any) -> Any:
+        """The unknowns of this problem, given those of the same one on other samples."""
+        return unknowns
+
+    def check_derivative(self) -> None:
+        """Raise an `InputError` if the answer has none."""

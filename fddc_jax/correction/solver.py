@@ -1,169 +1,197 @@
-"""The one Optimistix loop that single and multiple shooting share.
+"""The loop: from a problem to a finished run, in Python or as one traced program."""
 
-Each step flies one trial and judges it by the linear model's relative error: the Newton
-correction that the trial's surprise calls for, over the step itself. That ratio needs no weights
-among frequencies, phases and gaps, and it forgives the large but easily mended gaps that open in
-a curved valley. `schedule` decides what the next step is for.
-"""
-
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import optimistix as optx
+import numpy as np
 
-from fddc_jax.correction import residuals, schedule, verdict
-from fddc_jax.correction.iterate import Iterate, Outcome, Seen, Stage, Status, choose
-from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
-from fddc_jax.correction.options import Options
-from fddc_jax.correction.shooting import Probe, Shooting, Step, Trial
-from fddc_jax.correction.tracking import Expectation
+from fddc_jax.correction import plan, tracking
+from fddc_jax.correction.aim import take_aim
+from fddc_jax.correction.attempt import Attempt, Ending, Stage
+from fddc_jax.correction.blending import Comparison
+from fddc_jax.correction.control import choose, fetched, repeat, tracing, typed_like, xp
+from fddc_jax.correction.flown import Course
+from fddc_jax.correction.iteration import advance, correction_length, find_rows, linearization
+from fddc_jax.correction.modes import FREQUENCY
+from fddc_jax.correction.orbit import Jacobian, Orbit, Settings, evaluate, linearize
+from fddc_jax.correction.segments import Segments
+from fddc_jax.correction.shooting import Placed, Shooting
+from fddc_jax.correction.spectrometer import Measured
+from fddc_jax.correction.state import Anchor, Iterate, Limits, Log, Progress, Run
+from fddc_jax.correction.status import Status
+from fddc_jax.correction.stepper import Trial, next_step
+from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.accuracy import Accuracy, tolerance_for
+from fddc_jax.runtime.compiled import COLD, compiled, preparing
+
+_ESCAPE_HILL_RADII, _ESCAPE_GUESS_DISTANCES = 2.5, 3.0  # a flight beyond both has left
+_CORE = 1 / 3  # of the radius: iterates may dip below the surface, and only the answer may not
+_POINT_RADIUS = 3e-4  # of the Hill radius, for the core of a body whose size is not known
+_COARSE_MERIT = 1e-3  # a coarse grid's error, which counts against its iterates
 
 
-def advance(shooting: Shooting, options: Options, iterate: Iterate, budget: jax.Array) -> Iterate:
-    """Take up to `budget` steps. Small budgets let a caller report and save as it goes."""
-    solution: Any = optx.least_squares(
-        _residual,
-        Corrector(tolerances=options),
-        iterate.unknowns,
-        args=(shooting, iterate, iterate.probe),
-        options={"until": iterate.evaluations + budget},
-        has_aux=True,
-        max_steps=None,
-        adjoint=_NoAdjoint(),
-        throw=False,
+def solve(
+    shooting: Shooting, run: Run | None = None, watch: Callable[[Run], None] | None = None
+) -> Run:
+    """From the guess, or from any `run` that `watch` was shown."""
+    run = begin(shooting) if run is None else run
+    if not tracing() and _running(run):
+        _prepare(shooting, run)
+    if (thin := shooting.thinned()) is not None:
+        run = repeat(lambda at: at.thin & _running(at), functools.partial(_step, thin), run, watch)
+        run = typed_like(run, choose(run.thin, _on_all_samples(shooting, thin, run), run))
+    return repeat(_running, functools.partial(_step, shooting), run, watch)
+
+
+solve_as_one_program = eqx.filter_jit(solve)
+
+
+def _prepare(shooting: Shooting, run: Run) -> None:
+    """Rehearse an iteration, so that its programs compile or load side by side."""
+    iterate, problem = run.iterate, shooting.thinned() or shooting
+    orbit, step = iterate.orbit, iterate.step
+    placed = Placed(
+        iterate.unknowns, orbit.states, np.zeros((6, step.change.size // len(orbit.states)))
     )
-    return solution.state
+    linear = linearization(run.attempt, iterate)
+    with preparing():
+        linearize(problem, run.aim, *evaluate(problem, placed, orbit.settings))
+        problem.place(iterate.unknowns, step.change, run.aim)
+        correction_length(step, linear.rows, linear.gaps)
+        trial = Trial(linear, *np.zeros(3))
+        next_step(problem.descent, problem.search, iterate.region, linear, step, trial)
 
 
-class _NoAdjoint(optx.AbstractAdjoint):
-    """Optimistix's own adjoint is wrong when targets are fewer than unknowns; see `implicit`."""
-
-    def apply(self, primal_fn: Callable[..., Any], rewrite_fn: Any, inputs: Any, tags: Any) -> Any:
-        def while_loop(cond: Any, body: Any, first: Any, max_steps: Any) -> Any:
-            return jax.lax.while_loop(cond, body, first)
-
-        return primal_fn((*inputs, while_loop))
+def _running(run: Run) -> Any:
+    return run.status == Status.RUNNING
 
 
-def _residual(unknowns: jax.Array, args: Any) -> Any:
-    whole, iterate, probe = args
-    shooting = whole.over(probe.part) if whole.single else whole
-    states = shooting.states(unknowns, iterate.chart)
-    states = jnp.where(jnp.all(unknowns == shooting.origin()), shooting.guess, states)
-    flight = shooting.fly(states, probe.accuracy)
-    sighting, located = _one_at_a_time(Shooting.sight, shooting, flight, probe.expected)
-    gaps = flight.states[:-1, -1] - states[1:]
-    rows = residuals.rows(iterate.form, sighting.values, iterate.targets)
-    return (rows, gaps), (
-        Seen.of(states, flight, sighting, gaps),
-        Trial(flight, probe.expected, located),
+def _step(shooting: Shooting, run: Run) -> Run:
+    last, run = run, advance(shooting, run)
+    run = run._replace(log=_logged(last, run.iterate))
+    beyond = xp.any(out_of_reach(shooting, run))
+    if tracing() or run.iterate.ending != Ending.NONE:
+        run = choose(run.iterate.ending != Ending.NONE, plan.follow(shooting, run), run)
+    spent = _running(run) & (run.log.iterations >= shooting.options.max_iterations)
+    status = xp.where(spent & (run.attempt.stage < Stage.CHECK), Status.MAX_ITERATIONS, run.status)
+    return run._replace(status=xp.where(beyond, Status.STALLED, status))
+
+
+def out_of_reach(shooting: Shooting, run: Run) -> Any:
+    """Which target frequencies no step from the guess could reach."""
+    modes, goal = run.iterate.orbit.modes, shooting.goal
+    own = modes.values[:, FREQUENCY]
+    beyond = xp.abs(goal.frequencies(own) - own) > shooting.reach(modes)
+    return goal.given[:, FREQUENCY] & beyond & (run.log.iterations == 0)
+
+
+def _logged(last: Run, now: Iterate) -> Log:
+    log, attempt, merit = last.log, last.attempt, now.progress.merit
+    whole, checking = now.orbit.settings.part == 1, attempt.stage >= Stage.CHECK
+    worth = merit + _COARSE_MERIT * (now.orbit.settings.accuracy.tolerance > last.limits.tolerance)
+    broken = now.ending == Ending.BROKEN
+    better = whole & ~checking & ~broken & (worth < log.best_merit)
+    first = whole & last.is_at_guess
+    iterations = log.iterations + ~last.iterate.stay
+    written = (xp.arange(len(log.history)) == iterations)[:, None] & ~checking
+    return log._replace(
+        best=choose(better | first, now.orbit, log.best),
+        best_merit=xp.where(better, worth, log.best_merit),
+        iterations=iterations,
+        history=xp.where(written, xp.stack([merit, now.orbit.gap]), log.history),
+        guess_fault=xp.where(first & broken, now.fault, log.guess_fault),
     )
 
 
-class Corrector(optx.AbstractLeastSquaresSolver):
-    tolerances: Options = eqx.field(kw_only=True)
-    rtol: float = 0.0
-    atol: float = 0.0
-    norm: Callable[..., Any] = optx.max_norm
-
-    def init(self, fn: Any, y: Any, args: Any, *unused: Any) -> Iterate:
-        return args[1]
-
-    def step(self, fn: Any, y: Any, args: Any, options: Any, state: Iterate, tags: Any) -> Any:
-        shooting, last = args[0], state
-        linear = shooting.linear_model(last.jacobian, last.form, last.anchor, last.search)
-        rows = residuals.rows(last.form, last.seen.sighting.values, last.targets)
-        step = linear.propose(rows, last.seen.gaps)
-        step = choose(last.stay, jax.tree.map(jnp.zeros_like, step), step)
-        unknowns = jnp.where(last.stay, y, shooting.move(y, step.change))
-        probe = Probe(last.accuracy, _expect(shooting, last, step), last.part)
-        (rows, gaps), (seen, trial) = fn(unknowns, (shooting, last, probe))
-
-        # A mode that has just sunk or surfaced is measured another way, so it proves nothing.
-        steady = seen.sighting.found == last.seen.sighting.found
-        surprise = linear.correction(steady[:, None] * (rows - step.rows), gaps - step.gaps)
-        length = jnp.linalg.norm(step.change)
-        error = jnp.linalg.norm(surprise) / (length + 1e-300)
-        fault = verdict.fault(shooting, last, seen)
-        # Below this length the surprise is rounding, and after a change of grid it is truncation.
-        judged = (length > 1e-9) & ~last.regridded & ~last.leaping
-        error = jnp.where(judged, error, 0.0)
-        accepted = (fault == Status.RUNNING) & (error < 1)
-
-        moved = last._replace(unknowns=unknowns, seen=seen, probe=probe)
-        moved = moved._replace(jacobian=_secant(last, step, seen, judged), fresh=False)
-        now = choose(accepted | (last.stage == Stage.START), moved, last)
-        # An old Jacobian is renewed before the region is blamed.
-        blame = jnp.where(accepted, judged, last.fresh & ~last.stay)
-        search = shooting.adapt(last.search, step, error, accepted)
-        now = now._replace(search=choose(blame, search, last.search))
-        poor = ~jnp.all(steady) | last.leaping | (error > (0.15 if shooting.single else 0.003))
-        outcome = Outcome(accepted, poor, fault, length, error)
-        now, renew = schedule.follow(shooting, self.tolerances, last, now, outcome)
-        now = _one_at_a_time(_renew, shooting, now, trial, renew)
-        return now.unknowns, now, (seen, trial)
-
-    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Any, tags: Any) -> Any:
-        done = (state.status != Status.RUNNING) | (state.evaluations >= options["until"])
-        return done, optx.RESULTS.successful
-
-    def postprocess(self, fn: Any, y: Any, aux: Any, *unused: Any) -> Any:
-        return y, None, {}
+def _on_all_samples(shooting: Shooting, thin: Shooting, run: Run) -> Run:
+    """Whatever became of the thinned problem, the whole one has the last word."""
+    unknowns = fetched(shooting.carried_from(thin, run.log.best.states))
+    run = run._replace(iterate=run.iterate._replace(unknowns=unknowns, orbit=run.log.best))
+    return plan.carry_on(run)._replace(thin=False, status=Status.RUNNING)
 
 
-def _expect(shooting: Shooting, last: Iterate, step: Step) -> Expectation:
-    goal, form, sighting = shooting.goal, last.form, last.seen.sighting
-    now = residuals.to_polar(sighting.values)
-    then = residuals.coordinates(form, sighting.values) + step.modes
-    amplitude = jnp.where(form.polar, jnp.abs(then[:, AMPLITUDE]), jnp.hypot(*then[:, 1:].T))
-    swing = jnp.where(form.polar, jnp.abs(step.modes[:, 1]), jnp.hypot(*step.modes[:, 1:].T))
-    starting = last.starting
-    # A frequency measured on a short span is known only to that span's resolution.
-    blur = shooting.bin_width * (1 / last.probe.part - 1 / last.part)
-    sinks = goal.removes & ~starting
-    sunk = sinks & ~sighting.found
-    # Rounded, so that where a removed mode is read does not depend on the path to it.
-    grain = shooting.bin_width / 4
-    hold_at = jnp.where(sinks, jnp.round(then[:, FREQUENCY] / grain) * grain, goal.near)
-    least = 0.1 * residuals.to_polar(last.guess_values)[:, AMPLITUDE]
-    return Expectation(
-        seek=starting | ~(sinks | (sighting.found & jnp.any(form.active, axis=1))),
-        frequency=then[:, FREQUENCY],
-        frequency_spread=0.3 * jnp.abs(step.modes[:, FREQUENCY])
-        + step.bend * now[:, FREQUENCY]
-        + 0.3 * jnp.abs(blur),
-        amplitude=jnp.where(sunk, 0.0, amplitude),
-        amplitude_spread=jnp.where(
-            sunk, 0.0, 0.2 * jnp.maximum(amplitude, now[:, 1]) + 0.3 * swing
+def begin(
+    shooting: Shooting,
+) -> Run:
+    """A run that has yet to fly its guess."""
+    problem = shooting.thinned() or shooting
+    goal, guess, origin = problem.goal, problem.guess, problem.origin()
+    if problem is not shooting:
+        guess = origin = fetched(problem.carried_from(shooting, guess))
+    limits, core = fetched(_limits(problem.model, problem.segments, guess))
+    count, zero, none, no = len(goal.rank), xp.zeros(()), xp.zeros((), int), xp.asarray(False)
+    zeros, off = xp.zeros(count), xp.zeros(count, bool)
+    modes = Measured(xp.zeros((count, 3)), off, off, zeros, zeros)
+    accuracy = Accuracy(limits.tolerance, zero + 1, core, zero + 1)
+    comparison = Comparison.none(count, len(problem.model._forcing()))
+    settings = Settings(
+        zero + 1, accuracy, tracking.afresh(goal, zeros, off), no, comparison.survey
+    )
+    orbit = Orbit(guess, settings, Course(0 * guess[1:], zero, zero, no, zero, zero), modes)
+    aim = take_aim(goal, modes, zero, problem.holds)
+    rows = fetched(find_rows(problem.constraints, modes, goal, aim, problem.options))
+    by_unknowns = xp.zeros((len(rows.residual), origin.size))
+    iterate = Iterate(
+        unknowns=origin,
+        orbit=orbit,
+        rows=rows,
+        jacobian=Jacobian(
+            xp.zeros((count, 3, origin.size)), by_unknowns, xp.zeros((len(guess), 6, 6))
         ),
-        hold_below=jnp.where(sinks, least, 0.0),
-        hold_at=hold_at,
+        fresh=no,
+        anchor=Anchor(by_unknowns, settings, no),
+        region=problem.first_region,
+        step=problem.no_step(len(rows.residual)),
+        stay=~no,
+        progress=Progress(zero, zero + xp.inf, none, none),
+        fault=none + Status.RUNNING,
+        ending=none + Ending.NONE,
+    )
+    attempt = Attempt(
+        stage=none + Stage.JOIN,
+        part=settings.part,
+        accuracy=accuracy,
+        binding=rows.required & no,
+        joint=no,
+        survey=comparison.survey,
+        compares=~no,
+        head_start=zeros,
+        afresh=no,
+        regridded=no,
+        bold=no,
+        impatient=no,
+    )
+    log = Log(
+        orbit, zero + xp.inf, none, xp.full((problem.history, 2), xp.nan, float), settings, none
+    )
+    thin = xp.asarray(problem is not shooting)
+    return Run(
+        attempt,
+        iterate,
+        aim,
+        limits,
+        log,
+        comparison,
+        none,
+        none,
+        none,
+        thin,
+        no,
+        none + Status.RUNNING,
     )
 
 
-def _secant(last: Iterate, step: Step, seen: Seen, judged: jax.Array) -> Any:
-    """Broyden's update, which makes the Jacobian agree with the step just taken."""
-    before, after = (residuals.coordinates(last.form, s.sighting.values) for s in (last.seen, seen))
-    surprise = residuals.difference(last.form, after, before + step.modes)
-    update = surprise[..., None] * step.change / (jnp.sum(step.change**2) + 1e-300)
-    return last.jacobian._replace(modes=last.jacobian.modes + jnp.where(judged, update, 0.0))
-
-
-def _renew(shooting: Shooting, now: Iterate, trial: Trial, wanted: jax.Array) -> Iterate:
-    def renewed() -> Iterate:
-        jacobian = shooting.over(now.probe.part).linearize(
-            now.unknowns, now.chart, trial, now.stage > Stage.JOIN
-        )
-        return schedule.with_jacobian(shooting, now, jacobian)
-
-    return jax.lax.cond(wanted, renewed, lambda: now)
-
-
-def _one_at_a_time(function: Callable[..., Any], *inputs: Any) -> Any:
-    """Under `vmap`, loop over the batch: a `cond` then skips work, and memory stays that of one."""
-    arrays, static = eqx.partition(inputs, eqx.is_array)
-    run = jax.custom_batching.sequential_vmap(lambda some: function(*eqx.combine(some, static)))
-    return run(arrays)
+@compiled(compiler_options=COLD)
+def _limits(model: Model, segments: Segments, guess: jax.Array) -> tuple[Limits, jax.Array]:
+    distances = jnp.linalg.norm(jax.vmap(model._moon_offset)(segments.patch_times, guess), axis=1)
+    hill_radius = model._hill_radius()
+    escape = jnp.maximum(
+        _ESCAPE_HILL_RADII * hill_radius, _ESCAPE_GUESS_DISTANCES * distances.max()
+    )
+    surface = jnp.maximum(model._secondary_radius(), _POINT_RADIUS * hill_radius)
+    limits = Limits(tolerance_for(model, guess[0], segments.span), surface, escape)
+    return jax.lax.stop_gradient((limits, _CORE * surface))

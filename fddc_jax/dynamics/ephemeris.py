@@ -112,7 +112,6 @@ class EphemerisModel(ForceModel):
         return self._with(changed(pressure, shadow=None)), pressure
 
     def _with(self, force: Force) -> Self:
-        """With this force in place of the one of its kind. It must need no tables."""
         if not any(type(own) is type(force) for own in self.forces):
             kind = type(force).__name__
             raise InputError(f"The model has no {kind} to replace. Add one to its forces.")

@@ -1,7 +1,7 @@
 """The interface that every dynamical model implements."""
 
 import abc
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from fddc_jax import frames
 from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.errors import InputError
 
 
 class Model(eqx.Module):
@@ -46,14 +47,16 @@ class Model(eqx.Module):
         """Zero if it is not known."""
         return self.constants.secondary_radius(self.mu)
 
-    _moon_radius = _secondary_radius
-
     def _hill_radius(self) -> jax.Array:
         return jnp.cbrt(self.mu / 3)
 
     def _ready(self) -> Self:
         """With what follows from its fields worked out, so that a flight's loops need not."""
         return self
+
+    def _with(self, force: Any) -> Self:
+        """With this force in place of the one of its kind."""
+        raise InputError(f"{type(self).__name__} takes no forces. Use an EphemerisModel.")
 
     def _forcing(self) -> dict[str, float]:
         """The frequencies with which the model drives every orbit, by name."""

@@ -17,11 +17,11 @@ from ephemeris_cache import KernelIdentity
 from fddc_jax import rules
 from fddc_jax.constants import Constants
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.atomic import write_atomically
 from fddc_jax.io.problem_data import Problem, PublishedElementsGuess, StateGuess
 from fddc_jax.io.problem_reader import read_problem
 from fddc_jax.io.solution_tables import as_html
 from fddc_jax.io.text import read_text
+from fddc_jax.runtime.atomic import write_atomically
 
 FORMAT = 2
 FILE_NAME = "result.json"

@@ -3,10 +3,16 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from fddc_jax.lines.combinations import forcing_multiples
 from fddc_jax.spectrum.window import Window
 
 AMPLITUDE_SHARE = 0.01
 PHASE_RADIANS = 0.01
+
+_ON_THE_LINE = 0.03  # bins
+_STRONG = 3.5  # the rarity up to which a forced line may be taken for a mode
 
 # A peak's tilt, width and skew are its readings under the window's orthogonal polynomials of time.
 _SECOND_MOMENT = math.pi**2 / 3 - 5 / 2
@@ -33,6 +39,18 @@ def stands_alone(signals: Any, window: Window, bin_width: Any, values: Any, scal
     probes = xp.stack([time, time**2 - _SECOND_MOMENT, cubic], axis=1) * xp.asarray(_HARMS)
     distortion = xp.hypot((weighted * xp.cos(angle)) @ probes, (weighted * xp.sin(angle)) @ probes)
     return xp.max(distortion, axis=1) <= AMPLITUDE_SHARE * _size(values, scale)
+
+
+def at_forced_frequency(frequency: Any, main: Any, forcing: dict, bin_width: Any) -> Any:
+    """For each mode, whether it lies just where a strong forced line would, by chance or not.
+
+    `main` is the frequency of the orbit itself, about which those lines repeat.
+    """
+    xp = _namespace(frequency, main, bin_width)
+    multiples, rarity = forcing_multiples(tuple(forcing))
+    forced = multiples[(rarity > 0) & (rarity < _STRONG)] @ np.array([*forcing.values()])
+    lines = (xp.arange(3)[:, None] * main + forced).ravel()
+    return xp.any(xp.abs(frequency[:, None] - lines) < _ON_THE_LINE * bin_width, axis=1)
 
 
 def agree(values: Any, joint: Any, scale: Any) -> Any:

@@ -45,20 +45,16 @@ def unresolved(
 
 
 def forced(
-    seen: Survey, names: Sequence[str], forcing: Mapping[str, float], bin_width: float
-) -> dict[str, str]:
-    """By mode: why no target can be met, if what was picked is a forced line."""
+    seen: Survey, row: int, names: Sequence[str], forcing: Mapping[str, float], bin_width: float
+) -> str:
+    """Why a mode that was picked at a forced line can have no target."""
     main = {
         n: f for n, f, ok in zip(names, seen.frequency, seen.fitted & seen.free, strict=True) if ok
     }
-    remarks = {}
-    for name, frequency, free in zip(names, seen.frequency, seen.free, strict=True):
-        if free:
-            continue
-        label = Basis(main, np.ones(len(main)), forcing).label(frequency, _ON_THE_LINE * bin_width)
-        if label and set(label) & set(forcing):
-            remarks[name] = (
-                f"Mode {name} at {frequency:.6g} is the forced line {spell(label)}, whose size and "
-                "phase no state can set. `fddc modes` lists the free modes."
-            )
-    return remarks
+    frequency = float(seen.frequency[row])
+    label = Basis(main, np.ones(len(main)), forcing).label(frequency, _ON_THE_LINE * bin_width)
+    line = f"the forced line {spell(label)}" if label else "a forced line"
+    return (
+        f"Mode {names[row]} at {frequency:.6g} is {line}, whose size and phase no state can set. "
+        "`fddc modes` lists the free modes: pick one of those."
+    )

@@ -127,7 +127,7 @@ def _place(sums: Sums, responses: Any, found: Array, size: Array, wanted: Wanted
     """A mode's frequency in bins, whether it is to be fitted, whether it is free, and its band."""
     near = jnp.where(wanted.near > 0, wanted.near, found)
     free, height = jax.lax.cond(
-        wanted.fitted,
+        wanted.fitted & (wanted.near == 0),
         lambda: (found, jnp.array(jnp.inf)),
         lambda: tangents.free_line(responses(), sums.window, near),
     )
@@ -135,7 +135,7 @@ def _place(sums: Sums, responses: Any, found: Array, size: Array, wanted: Wanted
     pointed = (jnp.abs(found - free) > 2) & (4 * jnp.abs(found - near) < jnp.abs(free - near))
     is_free = (height > 0) & ~(pointed & (size > 0))
     free = jnp.where(is_free, free, jnp.where(size > 0, found, near))
-    bins = Band.about(free)
+    bins = Band.about(jnp.where(wanted.fitted, found, free))
     band = Band(bins, sums.read(bins, 1)[:, 0].T)
     amplitude, others = _alone(band, found)
     dominates = jnp.minimum(amplitude, wanted.amplitude) > _DOMINANCE * others

@@ -112,7 +112,9 @@ def nrho_orbit(progress: Progress) -> Iterator[Table]:
 
 
 def nrho(progress: Progress) -> Iterator[Table]:
-    solution = fddc.solve(_problem("nrho"), progress=progress)
+    problem = _problem("nrho")
+    as_printed = dataclasses.replace(problem, solver={**problem.solver, "refinement": "naff"})
+    solution = fddc.solve(as_printed, progress=progress)
     note = (
         "The paper starts from a torus that it does not give, and we start from the periodic "
         "orbit. Mode Q is a free oscillation, so its size and phase here are not comparable."
@@ -121,7 +123,8 @@ def nrho(progress: Progress) -> Iterator[Table]:
     yield Table("Table 11: the continuous NRHO, before targeting", rows, (note,))
     note = "Both phases and amplitude Q are targets. The rest depends a little on the first guess."
     rows = mode_rows(solution.satellite().modes, printed.NRHO_CORRECTED_MODES)
-    yield Table("Table 12: the corrected NRHO", rows, (note,), _failures(solution))
+    blend = "As in the paper, Q is measured by L-NAFF, which blends it with two forced lines."
+    yield Table("Table 12: the corrected NRHO", rows, (note, blend), _failures(solution))
 
 
 # The quick ones come first.

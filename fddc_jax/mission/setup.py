@@ -47,11 +47,11 @@ def build_forces(spec: ForcesSpec) -> list[Force]:
     return forces + [EarthJ2()] * spec.earth_j2
 
 
-def own_forces(problem: Problem, satellite: SatelliteSpec) -> list[Force]:
-    """Those in which this satellite differs from `build_model(problem)`."""
+def own_pressure(problem: Problem, satellite: SatelliteSpec) -> SolarPressure | None:
+    """None if this satellite's is that of `build_model(problem)`."""
     own = satellite.forces.solar_pressure
-    is_shared = own == problem.forces_of().solar_pressure
-    return [] if is_shared else build_forces(ForcesSpec(solar_pressure=own))
+    is_shared = own is None or own == problem.forces_of().solar_pressure
+    return None if is_shared else SolarPressure(**vars(own))
 
 
 def model_of(
@@ -83,7 +83,7 @@ def build_modes(satellite: SatelliteSpec) -> dict[str, Mode]:
     return {name: Mode(**dataclasses.asdict(spec)) for name, spec in satellite.modes.items()}
 
 
-def build_options(problem: Problem) -> tuple[str, Options]:
+def build_options(problem: Problem) -> tuple[str | None, Options]:
     """The refinement method, and the rest of `[solver]`."""
     given = dict(problem.solver)
-    return given.pop("refinement", "naff"), Options(**given)
+    return given.pop("refinement", None), Options(**given)

@@ -1,7 +1,6 @@
 """From a problem to its solution."""
 
 import contextlib
-import functools
 import os
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from fddc_jax.correction.checkpoint import SUFFIX
-from fddc_jax.correction.constellation import Satellite, correct_constellation
-from fddc_jax.correction.driver import Progress
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.conversion import convert
@@ -27,8 +23,11 @@ from fddc_jax.mission.setup import (
     build_modes,
     build_options,
     build_sampling,
-    own_forces,
+    own_pressure,
 )
+from fddc_jax.run.checkpoint import SUFFIX
+from fddc_jax.run.constellation import Satellite, correct_constellation
+from fddc_jax.run.progress import Progress
 
 
 def solve(
@@ -49,14 +48,14 @@ def solve(
     satellites = [
         Satellite(
             spec.name,
-            build_guess(problem, functools.reduce(_with, own, model), spec),
+            build_guess(problem, model._with(own) if own else model, spec),
             relative_to=spec.relative_to,
             phase_offsets=spec.phase_offsets,
             modes=build_modes(spec),
-            **({"forces": own} if own else {}),
+            solar_pressure=own,
         )
         for spec in problem.satellites
-        for own in [own_forces(problem, spec)]
+        for own in [own_pressure(problem, spec)]
     ]
     work = None if out is None else Path(out).expanduser() / "unfinished"
     if work and not resume:
@@ -81,10 +80,6 @@ def solve(
         solution.save(work.parent)
         _clear(work)
     return solution
-
-
-def _with(model: Any, force: Any) -> Model:
-    return model._with(force)
 
 
 def _clear(work: Path) -> None:

@@ -34,9 +34,10 @@ def draw_constellation(scene: Scene) -> Figure:
     stages = {"After correction": [craft.points for craft in crafts]}
     if all(guesses := [craft.guess for craft in crafts]):
         stages = {"Before correction": guesses, **stages}  # type: ignore[dict-item]
-    flights = [points for stage in stages.values() for points in stage]
+    models = [scene.model_of(craft.name) for craft in crafts]
+    flights = [pair for stage in stages.values() for pair in zip(models, stage, strict=True)]
     count = 1024 if len(crafts) <= len(style.COLOURS) else 512
-    times, elements = element_histories(scene.model, flights, scene.sampling.span, count)
+    times, elements = element_histories(flights, scene.sampling, count)
     references = _references(crafts)
     rows = _quantities(elements, references, float(np.asarray(scene.model.mu)), times)
     colours = style.palette(len(crafts))

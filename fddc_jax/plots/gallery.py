@@ -1,25 +1,20 @@
 """All the pictures of a solution, as files."""
 
-import contextlib
-import io
 import os
-import warnings
 from pathlib import Path
-
-from matplotlib.figure import Figure
 
 from fddc_jax.errors import InputError
 from fddc_jax.io.solution import Solution
 from fddc_jax.io.writers.names import as_file_part
 from fddc_jax.plots.constellation import draw_constellation
 from fddc_jax.plots.convergence import draw_convergence
+from fddc_jax.plots.files import remove_if_ours, render
 from fddc_jax.plots.orbit import draw_orbit
 from fddc_jax.plots.spectrum import draw_spectrum
 from fddc_jax.plots.subjects import solution_scene
 from fddc_jax.runtime.atomic import require_writable, write_atomically
 
 FORMATS = ("png", "pdf", "svg")
-_SIGNATURE = "Drawn by fddc-jax"
 
 
 def save_plots(
@@ -52,25 +47,9 @@ def save_plots(
     if len(crafts) > 1:
         figures["constellation"] = draw_constellation(scene)
     # All are rendered before any is written, so that an interruption seldom leaves a mixed set.
-    files = {folder / f"{name}{ending}": _render(one, format) for name, one in figures.items()}
+    files = {folder / f"{name}{ending}": render(one, format) for name, one in figures.items()}
     for path, content in files.items():
         write_atomically(path, content)
     if len(scene.crafts) == 1:
-        _remove_if_ours(folder / f"constellation.{format}")
+        remove_if_ours(folder / f"constellation.{format}")
     return list(files)
-
-
-def _render(figure: Figure, format: str) -> bytes:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # A letter of a name that the font lacks is drawn as a box, which speaks for itself.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(buffer, format=format, dpi=200, metadata={"Creator": _SIGNATURE})
-    return buffer.getvalue()
-
-
-def _remove_if_ours(path: Path) -> None:
-    """An earlier run's picture would pass for this one's."""
-    with contextlib.suppress(OSError):
-        if path.is_file() and _SIGNATURE.encode() in path.read_bytes():
-            path.unlink()

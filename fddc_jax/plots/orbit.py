@@ -13,11 +13,12 @@ from fddc_jax import rules
 from fddc_jax.checks import is_traced
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.mission.reflight import sketch
 from fddc_jax.plots import style
-from fddc_jax.plots.flights import about_moon, flown
+from fddc_jax.plots.flights import about_moon, moon_radius
 from fddc_jax.plots.subjects import Craft, Scene, as_scene
 from fddc_jax.propagation.strobe import StroboscopicMap
-from fddc_jax.propagation.trajectory import Trajectory, moon_radius
+from fddc_jax.propagation.trajectory import Trajectory
 
 _ARCS = 96  # revolutions drawn; more would only fill the picture with ink
 _ARC_POINTS = 384
@@ -79,14 +80,13 @@ def _sampled_track(trajectory: Trajectory, strobe: Any) -> _Track:
 
 
 def _flown_track(scene: Scene, craft: Craft, strobe: str | None) -> _Track:
-    model, span = scene.model, scene.sampling.span
+    model, span = scene.model_of(craft.name), scene.sampling.span
     name, returns = _returns(craft, strobe, span)
-    arcs = _arcs(model, craft, span)
+    flight = sketch(model, craft.points, scene.sampling)
+    arcs = _arcs(model, flight.states[0], span)
     times = np.concatenate([arcs.ravel(), returns])
-    order = np.argsort(times)
-    positions = np.empty((len(times), 3))
-    states = flown(model, craft.points, times[order], span)
-    positions[order] = about_moon(model, states, times[order])[:, :3]
+    states = np.pad(flight.positions(times), ((0, 0), (0, 3)))  # turning a position needs no speed
+    positions = about_moon(model, states, times, "inertial")[:, :3]
     inside = np.linalg.norm(positions, axis=1) < moon_radius(model)
     if inside.any() and len(craft.points.times) == 1:
         positions[times > times[inside].min()] = np.nan
@@ -115,11 +115,10 @@ def _returns(craft: Craft, name: str | None, span: float) -> tuple[str, np.ndarr
     return name, _spread(math.ceil(span / period), _MOST_DOTS) * period
 
 
-def _arcs(model: Model, craft: Craft, span: float) -> np.ndarray:
+def _arcs(model: Model, inertial: np.ndarray, span: float) -> np.ndarray:
     """Times of shape (arcs, points): about a revolution each, from all over the span."""
-    x, y, z, vx, vy, vz = about_moon(model, craft.points.states[:1], craft.points.times[:1])[0]
     mu = float(np.asarray(model.mu))
-    inverse_axis = 2 / math.hypot(x, y, z, 1e-12) - math.hypot(vx - y, vy + x, vz) ** 2 / mu
+    inverse_axis = 2 / math.hypot(*inertial[:3], 1e-12) - math.hypot(*inertial[3:]) ** 2 / mu
     turn = math.tau / math.sqrt(mu * inverse_axis**3) if inverse_axis > 0 else math.inf
     count = math.ceil(span / min(turn, _LONGEST_TURN))
     steps = np.linspace(0, 1, _ARC_POINTS * max(1, _ARCS // count))
@@ -150,7 +149,7 @@ def _draw(model: Model, track: _Track, title: str) -> Figure:
         axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
     if not np.isfinite(heights).any():
         figure.axes[0].set_title("There is no finite state to draw.", fontsize=9)
-    _add_key(figure, track)
+    _add_key(figure, track, radius > 0)
     return figure
 
 
@@ -161,14 +160,15 @@ def _draw_view(axes: Axes, line: np.ndarray, dots: np.ndarray, radius: float) ->
     axes.plot(*dots.T, "o", color=style.RED, ms=size, mew=0, zorder=3, gid="strobe")
 
 
-def _add_key(figure: Figure, track: _Track) -> None:
+def _add_key(figure: Figure, track: _Track, has_radius: bool) -> None:
     entries: list[Any] = []
     if np.isfinite(track.line).any():
         entries.append((Line2D([], [], color=style.BLUE, linewidth=1), track.line_label))
     if np.isfinite(track.dots).any():
         entries.append((Line2D([], [], color=style.RED, marker=".", ls=""), track.dots_label))
     moon = Line2D([], [], color=style.GREY, mec="0.25", mew=0.5, marker="o", ls="")
-    entries.append((moon, "Moon, to scale"))
+    if has_radius:
+        entries.append((moon, "Moon, to scale"))
     title = "Rotating frame, centred on the Moon; the Earth lies towards -x"
     style.legend(
         figure,

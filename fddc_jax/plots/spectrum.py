@@ -13,11 +13,14 @@ from fddc_jax.checks import is_traced
 from fddc_jax.constants import Constants
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
+from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.io.solution import Solution
+from fddc_jax.mission.reflight import sampled
 from fddc_jax.plots import style
-from fddc_jax.plots.flights import flown, rotating
+from fddc_jax.plots.flights import rotating
 from fddc_jax.plots.subjects import Craft, Scene, Tone, as_scene
+from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import Trajectory
 from fddc_jax.rules import SIGNALS
 from fddc_jax.spectrum.analysis import as_signal, as_step
@@ -80,7 +83,8 @@ def draw_spectrum(scene: Scene, craft: Craft) -> Figure:
     # A guess in segments jumps at its patchpoints, so its spectrum would show little but that.
     if craft.guess is not None and len(craft.guess.times) == 1:
         flights.append(craft.guess)
-    samples = [_sample(scene, points, signals) for points in flights]
+    model = scene.model_of(craft.name)
+    samples = [_sample(model, points, scene.sampling, signals) for points in flights]
     figure = style.new_figure(1.2 + 2.2 * len(signals) + 0.16 * len(craft.tones), craft.caption)
     entries: list[Any] = []
     for row, axes in enumerate(figure.subplots(len(signals), squeeze=False)[:, 0]):
@@ -102,11 +106,12 @@ def draw_spectrum(scene: Scene, craft: Craft) -> Figure:
     return figure
 
 
-def _sample(scene: Scene, points: Patchpoints, signals: list[Any]) -> list[np.ndarray]:
+def _sample(
+    model: Model, points: Patchpoints, sampling: Sampling, signals: list[Any]
+) -> list[np.ndarray]:
     """On the corrector's own grid: a thinner one would fold in peaks that it never saw."""
-    model, sampling = scene.model, scene.sampling
     times = np.arange(sampling.samples) * sampling.step
-    states = flown(model, points, times, sampling.span)
+    states = sampled(model, points, sampling)
     turned, flight = rotating(model, states, times), Trajectory(times, states, np.nan, model)  # type: ignore[arg-type]
     return [
         np.asarray(flight.signal(signal)) if callable(signal) else turned[:, SIGNALS.index(signal)]

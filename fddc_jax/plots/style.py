@@ -1,14 +1,16 @@
-"""What the pictures share. Nothing here touches pyplot, the backend or rcParams."""
+"""What the pictures share. Nothing here changes pyplot, the backend or rcParams."""
 
 import io
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -17,6 +19,7 @@ GREY = "#a8a8a8"
 WIDTH = 7.2  # inches: the text width of a two-column journal
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that a user typed
 SMALL = 8
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class NotebookFigure(Figure):
@@ -26,6 +29,15 @@ class NotebookFigure(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
+
+
+class _Powers(LogFormatterSciNotation):
+    """The usual labels as plain text. Typesetting them takes longer than drawing the curves."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        power = re.fullmatch(r"\$\\mathdefault\{10\^\{(-?\d+)\}\}\$", text)
+        return f"10{power[1].translate(_RAISED)}" if power else text
 
 
 def new_figure(height: float, title: str = "", width: float = WIDTH) -> Figure:
@@ -38,7 +50,11 @@ def new_figure(height: float, title: str = "", width: float = WIDTH) -> Figure:
 def label(axes: Axes, x: str, y: str) -> None:
     axes.set_xlabel(x, fontsize=9, **PLAIN)
     axes.set_ylabel(y, fontsize=9, **PLAIN)
-    axes.tick_params(which="both", labelsize=SMALL)
+    fonts = [*rcParams["font.family"], "DejaVu Sans"]  # which has the raised digits
+    axes.tick_params(which="both", labelsize=SMALL, labelfontfamily=fonts)
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
+            axis.set_major_formatter(_Powers())
 
 
 def legend(owner: Any, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:
@@ -69,7 +85,8 @@ def satellite_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], tota
     stride = -(-len(entries) // len(COLOURS))
     title = f"{total} satellites, coloured in order" if stride > 1 else None
     shown = entries[::stride]
-    columns = 4 if max(len(words) for _, words in shown) < 22 else 2
+    longest = max(len(words) for _, words in shown)
+    columns = 7 if longest < 8 else 4 if longest < 22 else 2
     legend(
         figure, shown, loc="outside lower center", ncols=columns, title=title, title_fontsize=SMALL
     )

@@ -1,25 +1,25 @@
 """Whatever a user holds, a solution or library results, in the one form that pictures take."""
 
 import dataclasses
+import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fddc_jax import rules
 from fddc_jax.checks import is_traced
-from fddc_jax.correction.constellation import Satellite
 from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.io.solution import SatelliteSolution, Solution
-from fddc_jax.mission.export import same_model
-from fddc_jax.mission.setup import build_sampling
+from fddc_jax.mission.setup import build_sampling, model_of
 from fddc_jax.plots.style import short
 from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.run.constellation import Satellite
 
 
 class Tone(NamedTuple):
@@ -50,9 +50,14 @@ class Craft:
 
 @dataclasses.dataclass(frozen=True)
 class Scene:
-    model: Model
+    model_of: Callable[[str], Model]  # by name, since satellites may differ in area and mass
     sampling: Sampling
     crafts: list[Craft]
+
+    @property
+    def model(self) -> Model:
+        """For the frames and the units, which they all share."""
+        return self.model_of(self.crafts[0].name)
 
     def craft(self, name: str | None) -> Craft:
         by_name = {craft.name: craft for craft in self.crafts}
@@ -71,12 +76,12 @@ def as_scene(source: Any, model: Any, sampling: Any, modes: Any = None, guess: A
     crafts = as_crafts(source, modes, guess)
     if not (isinstance(model, Model) and isinstance(sampling, Sampling)):
         raise InputError("A result is flown again to be drawn. Give its model= and sampling=.")
-    return Scene(model, sampling, crafts)
+    return Scene(lambda _: model, sampling, crafts)
 
 
 def solution_scene(solution: Solution, kernel: str | os.PathLike[str] | None = None) -> Scene:
-    model = same_model(solution, kernel)
-    return Scene(model, build_sampling(solution.problem), as_crafts(solution))
+    models = functools.cache(lambda name: model_of(solution, name, kernel))
+    return Scene(models, build_sampling(solution.problem), as_crafts(solution))
 
 
 def as_crafts(source: Any, modes: Any = None, guess: Any = None) -> list[Craft]:

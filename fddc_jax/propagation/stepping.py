@@ -158,7 +158,7 @@ def integrate(
         _SampleStepper(),
         t0=0.0,
         t1=flown,
-        dt0=1.0,
+        dt0=None,  # diffrax would check a number against t1, by a host callback
         y0=(state, jnp.ones(state.shape[1:])),
         args=(origin, interval, last, accuracy),
         saveat=diffrax.SaveAt(t0=True, steps=True, solver_state=True),

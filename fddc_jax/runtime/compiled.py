@@ -70,6 +70,10 @@ class _Results(NamedTuple):
     structure: Any
     leaves: list[Any]  # with shapes in place of arrays
 
+    @property
+    def shapes(self) -> Any:
+        return self.structure.unflatten(self.leaves)
+
     def filled(self, arrays: Any) -> Any:
         return self.structure.unflatten(_fill(self.leaves, arrays))
 
@@ -93,7 +97,7 @@ class _Program:
                 self._started = results, _COMPILERS.submit(load)
         results, executable = self._started
         if _PREPARING.get():
-            return results.structure.unflatten(results.leaves)
+            return results.shapes
         return results.filled(executable.result()(*arrays))
 
     def _start(self) -> tuple[_Results, Callable[[], Any]]:
@@ -106,13 +110,15 @@ class _Program:
         # Two steps, so that an edit or an upgrade compiles only the programs that it changes.
         key = describe(job) + executables.machine()
         if entry := store.fetch(folder, store.of_this_source(key)):
-            results, name = pickle.loads(entry)
+            shapes, name = pickle.loads(entry)
             if content := store.fetch(folder, name):
+                results = _Results(*jax.tree.flatten(shapes)[::-1])
                 return results, functools.partial(executables.load, content)
         results, lowered = self._lower(executables.SUFFIX)
         name = executables.name_of(lowered, options)
         with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
-            store.keep(folder, store.of_this_source(key), pickle.dumps((results, name)))
+            # The tree and not its structure, which for an Equinox module does not survive pickling.
+            store.keep(folder, store.of_this_source(key), pickle.dumps((results.shapes, name)))
         return results, functools.partial(
             executables.load_or_compile, folder, name, lowered, options
         )

@@ -3,8 +3,10 @@
 import contextlib
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 
 def visible_cores() -> int:
@@ -14,6 +16,12 @@ def visible_cores() -> int:
 def usable_cores(root: Path = Path("/")) -> int:
     """A container sees all of its host's cores, and is throttled if it uses more than its quota."""
     return min([visible_cores(), *(math.ceil(quota) for quota in _quotas(root) if quota > 0)])
+
+
+def side_by_side(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """`map` on threads, for work that is mostly in compiled code or in NumPy."""
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return list(pool.map(function, items))
 
 
 def _quotas(root: Path) -> Iterator[float]:

@@ -59,7 +59,8 @@ def find_root(
 
 @compiled(compiler_options=COLD)
 def _descend(system: Any) -> Any:
-    residual, descent = system[:, -1], optx.NewtonDescent(linear_solver=lx.LU())
+    residual = system[:, -1]
+    descent: Any = optx.NewtonDescent(linear_solver=lx.LU())
     here = optx.FunctionInfo.ResidualJac(residual, lx.MatrixLinearOperator(system[:, :-1]))
     state = descent.query(residual, here, descent.init(residual, here))
     step, result = descent.step(jnp.ones(()), state)

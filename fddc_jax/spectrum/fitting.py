@@ -42,21 +42,6 @@ class Floor(NamedTuple):
         return Floor(amplitude, jnp.max(jnp.where(table.amplitudes > amplitude, bins, 0)))
 
 
-def fit(
-    signal: Array,
-    window: Window,
-    capacity: int,
-    refiner: Refiner,
-    floor: ArrayLike = 0.0,
-    located: Located | None = None,
-    favoured: Array | None = None,
-) -> tuple[Components, Located]:
-    """`locate` and `components`. Given the peaks of this same signal, the search is skipped."""
-    if located is None:
-        located = locate(Table.of(signal, window), capacity, refiner, floor, favoured)
-    return components(signal, window, located, refiner), located
-
-
 @jax.jit(static_argnums=(1, 2))
 def locate(
     table: Table,
@@ -165,12 +150,3 @@ def held_phasors(
     taken = shapes[:, :-1] * subtract[..., None] - of_mean * into_mean[:, :-1] * np.array([2.0, 0])
     values = readings - jnp.sum(unknowns[:, 1:] * taken, axis=1)
     return values / jnp.where(shapes[:, -1] > INVISIBLE, shapes[:, -1], np.inf)
-
-
-def residual_phasor(
-    signal: Array, window: Window, peaks: Components, subtract: Array, frequency: Array
-) -> Array:
-    unknowns = jnp.column_stack([peaks.frequency, turn(peaks.phasor, peaks.frequency)])
-    at = jnp.asarray(frequency, float)[None]
-    readings = Sums.of(signal, window).read(at, 1)[:, 0]
-    return turn(held_phasors(window, unknowns, subtract[None], at, readings), -at)[0]

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 # From (unknowns, inputs, a change of the inputs, fixed): the inverse of the conditions' Jacobian
@@ -13,24 +12,9 @@ from jax import Array
 Linearization = Callable[[Array, Any, Any, Any], tuple[Array, Array]]
 
 
-def implicit(
-    conditions: Callable[[Array, Any, Any], Array], unknowns: Array, inputs: Any, fixed: Any
-) -> Array:
-    """Unknowns that make `conditions(unknowns, inputs, fixed)` zero, as a function of `inputs`."""
-    return follow(partial(_by_autodiff, conditions), unknowns, inputs, fixed)
-
-
-def _by_autodiff(
-    conditions: Callable[..., Array], unknowns: Array, inputs: Any, change: Any, fixed: Any
-) -> tuple[Array, Array]:
-    jacobian = jax.jacfwd(conditions)(unknowns, inputs, fixed).reshape(unknowns.size, -1)
-    push = jax.jvp(lambda inputs: conditions(unknowns, inputs, fixed), (inputs,), (change,))[1]
-    return jnp.linalg.inv(jacobian), push
-
-
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def follow(linearization: Linearization, unknowns: Array, inputs: Any, fixed: Any) -> Array:
-    """`implicit`, for conditions with a structure that makes their linearization cheaper."""
+    """Unknowns that meet some conditions, as a function of the conditions' `inputs`."""
     return unknowns
 
 

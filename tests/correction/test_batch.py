@@ -11,7 +11,7 @@ from independent import DRO_GUESS, angle_between
 
 import fddc_jax as fddc
 from fddc_jax import Mode
-from fddc_jax.correction import batch
+from fddc_jax.run import batch
 
 SAMPLING = fddc.Sampling(2 * fddc.YEAR, 4096)
 COUNT = 15  # not a multiple of the device count

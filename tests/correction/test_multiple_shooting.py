@@ -6,7 +6,7 @@ from independent import EPOCH, angle_between
 
 import fddc_jax as fddc
 from fddc_jax import Mode
-from fddc_jax.correction import banded, thinning
+from fddc_jax.correction import banded, multiple
 from fddc_jax.propagation.trajectory import states_at
 
 SAMPLING = fddc.Sampling(2 * fddc.YEAR, 32768)
@@ -28,7 +28,7 @@ def guess(model):
 
 @pytest.fixture(scope="module")
 def result(model, guess):
-    return fddc.correct(model, guess, SAMPLING, MODES)
+    return fddc.correct(model, guess, SAMPLING, MODES, method="naff")
 
 
 @pytest.mark.parametrize("damping", [0.0, 1e-6, 1.0])
@@ -100,48 +100,36 @@ def test_an_interrupted_run_resumes(model, guess, tmp_path):
 
 @pytest.fixture
 def thin_first(model, guess, monkeypatch):
-    """Corrects as a far larger problem would be, and gives its lines of progress too."""
-    monkeypatch.setattr(thinning, "_FEWEST_SAMPLES", 0)
-    monkeypatch.setattr(thinning, "_SAMPLES_A_SEGMENT", 16)
+    """Corrects as a far larger problem would be."""
+    monkeypatch.setattr(multiple, "THIN_FROM", 0)
+    monkeypatch.setattr(multiple, "THIN_TO", 16)
 
     def run(modes=MODES, **arguments):
         lines = []
-        result = fddc.correct(model, guess, SAMPLING, modes, progress=lines.append, **arguments)
+        result = fddc.correct(
+            model, guess, SAMPLING, modes, method="naff", progress=lines.append, **arguments
+        )
         assert lines[0] == "solving on 8192 of the samples first"
-        return result, "\n".join(lines)
+        return result
 
     return run
 
 
 def test_an_answer_begun_on_fewer_samples_holds_on_all(model, guess, thin_first):
-    result, told = thin_first()
-    assert "starting again" not in told
+    result = thin_first()
     np.testing.assert_array_equal(result.times, guess.times)
     test_scipy_finds_the_gaps_closed(result)
     test_a_plain_naff_finds_the_targets_met(model, result)
 
 
 def test_a_failure_on_fewer_samples_is_measured_on_all(model, thin_first):
-    result, told = thin_first(
+    result = thin_first(
         {**MODES, "Q": Mode("x", near=0.5425)}, options=fddc.Options(max_iterations=7)
     )
     assert (result.status, int(result.iterations)) == ("max-iterations", 7)
-    assert "starting again" not in told
     times, states = np.asarray(result.times), np.asarray(result.states)
     ends = states_at(model, times, states, times[1:] - 1e-12)
     assert abs(np.linalg.norm(ends - states[1:], axis=1).max() - result.max_gap) < 1e-10
-
-
-def test_fewer_samples_that_mislead_change_nothing(result, thin_first, monkeypatch):
-    agree = thinning.agree
-
-    def aliased(shooting, rough, exact):
-        return agree(shooting, rough._replace(modes=rough.modes * [1, 1.02, 1]), exact)
-
-    monkeypatch.setattr(thinning, "agree", aliased)
-    again, told = thin_first()
-    assert "starting again" in told
-    np.testing.assert_array_equal(again.states, result.states)
 
 
 def test_continuity_alone_in_the_cr3bp_from_uneven_times():

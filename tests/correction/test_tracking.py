@@ -1,21 +1,21 @@
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import fddc_jax as fddc
+from fddc_jax.correction import tracking
 from fddc_jax.correction.modes import as_goal
-from fddc_jax.correction.tracking import Expectation, Spectrometer
+from fddc_jax.correction.spectrometer import Spectrometer, measure
+from fddc_jax.spectrum.refiners import REFINERS
+from fddc_jax.spectrum.window import Window
 
 TURN = 2 * np.pi * np.arange(1001) / 1001
 
 
-@jax.jit
 def largest_peak(signal):
-    goal = as_goal({"S": fddc.Mode("z", peak=1)})
-    afresh = Expectation(jnp.array([True]), *jnp.zeros((6, 1)))
-    meter = Spectrometer(("z",), (0,), "naff", 1, 8)
-    return meter.look(signal[None], 1.0, goal, afresh)[0].values[0, 0]
+    goal, window = as_goal({"S": fddc.Mode("z", peak=1)}, {}), Window.of(signal.size)
+    meter = Spectrometer(window, np.zeros(1, int), REFINERS["naff"], 1, 8)
+    afresh = tracking.afresh(goal, np.zeros(1), np.zeros(1, bool))
+    return measure(meter, window.pad(signal)[None], np.ones(()), goal, afresh)[0].values[0, 0]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fddc_jax as fddc
-from fddc_jax.correction.result import STATUS_NAMES
+from fddc_jax.correction.status import STATUS_NAMES
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -70,7 +70,7 @@ def test_a_line_too_near_is_named_with_the_span_that_would_separate_it(look):
 def test_a_forced_line_is_told_from_the_free_mode_nearby(look):
     mode, lines = (1.04, 1e-4, 1.0), [(ANOMALISTIC, 5e-4, 0.0)]
     seen, _, _, width = look(10, mode, lines, near=0.992, found=ANOMALISTIC)
-    assert "forced line anomalistic" in remarks.forced(seen, "CQ", FORCING, width)["Q"]
+    assert "forced line anomalistic" in remarks.forced(seen, 1, "CQ", FORCING, width)
     seen, values, *_ = look(10, mode, lines, near=1.03, found=ANOMALISTIC)
     assert seen.free.all() and values[1, 0] == pytest.approx(1.04, abs=1e-5)
 

@@ -16,13 +16,17 @@ from fddc_jax.runtime.compiled import COLD, compiled, preparing
 from fddc_jax.runtime.description import describe, is_ours
 
 PROBE = """
+import equinox as eqx
 import jax.numpy as jnp
 from fddc_jax.runtime.compiled import compiled
+
+class Answer(eqx.Module):
+    value: float
 
 @compiled
 def solve(matrix):
     print("traced")
-    return 2 * jnp.linalg.inv(matrix)[0, 0]
+    return Answer(2 * jnp.linalg.inv(matrix)[0, 0])
 """
 RUN = """
 import pathlib, sys
@@ -33,7 +37,7 @@ use_persistent_cache()
 file = pathlib.Path(probe.__file__)
 if sys.argv[1:]:
     file.write_text(file.read_text().replace(*sys.argv[1:]))
-print(probe.solve(np.eye(3)))
+print(probe.solve(np.eye(3)).value)
 """
 
 

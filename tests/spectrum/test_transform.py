@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fddc_jax.spectrum.elimination import invert
-from fddc_jax.spectrum.implicit import implicit
+from fddc_jax.spectrum.implicit import follow
 from fddc_jax.spectrum.residual import Summits, subtract
 from fddc_jax.spectrum.response import leakage
 from fddc_jax.spectrum.sums import Sums
@@ -106,9 +106,12 @@ def test_the_tallest_bin_is_kept_up_to_date():
 
 
 def test_implicit_derivatives_of_a_cube_root():
+    def linearization(root, x, change, power):
+        return 1 / (power * root[None] ** (power - 1)), -change
+
     def root(x):
         solved = jax.lax.stop_gradient(x) ** (1 / 3)
-        return implicit(lambda root, x, power: root**power - x, solved[None], x, 3.0)[0]
+        return follow(linearization, solved[None], x, 3.0)[0]
 
     slope, curvature = jax.jit(jax.value_and_grad(jax.grad(root)))(8.0)
     np.testing.assert_allclose([slope, curvature], [1 / 12, -1 / 144], rtol=1e-14)

@@ -34,6 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
         show(solution.to_json() if arguments.json else format_report(solution))
         if arguments.json:
             _tell_remarks(solution, told)
+        else:
+            _show_headline(solution)
         if out and not arguments.no_plots:
             _save_plots(solution, out)
     if out and not arguments.quiet:
@@ -42,8 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _writable(directory: Path) -> Path:
-    from fddc_jax.io.atomic import require_writable
     from fddc_jax.io.solution import FILE_NAME
+    from fddc_jax.runtime.atomic import require_writable
 
     require_writable(directory)
     if (directory / FILE_NAME).is_dir():
@@ -53,7 +55,7 @@ def _writable(directory: Path) -> Path:
 
 def _solve(problem: "Problem", out: Path | None, arguments: argparse.Namespace) -> "Solution":
     from ephemeris_cache import EphemerisError
-    from fddc_jax.propagation.backend import use_persistent_cache
+    from fddc_jax.runtime.backend import use_persistent_cache
 
     use_persistent_cache()  # before any import can compile
     from fddc_jax.mission.solve import solve
@@ -63,6 +65,13 @@ def _solve(problem: "Problem", out: Path | None, arguments: argparse.Namespace) 
         return solve(problem, out=out, progress=progress, resume=not arguments.restart)
     except EphemerisError as error:
         raise InputError(f"model.kernel: {error}") from None
+
+
+def _show_headline(solution: "Solution") -> None:
+    from fddc_jax.requirements.headline import headline
+
+    if text := headline(solution):
+        show(f"\n{text}")
 
 
 def _save_plots(solution: "Solution", directory: Path) -> None:

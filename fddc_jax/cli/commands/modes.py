@@ -69,12 +69,12 @@ def _picture(source: Path, arguments: argparse.Namespace) -> Path | None:
 
 
 def _draw(report: Any, picture: Path, asked: bool) -> None:
-    from fddc_jax.plots.gallery import _render
+    from fddc_jax.plots.files import render
     from fddc_jax.plots.modes import plot_modes
     from fddc_jax.runtime.atomic import write_atomically
 
     try:
-        write_atomically(picture, _render(plot_modes(report), picture.suffix.lower()[1:]))
+        write_atomically(picture, render(plot_modes(report), picture.suffix.lower()[1:]))
         tell(f"Wrote {picture}")
     except InputError as error:
         if asked:

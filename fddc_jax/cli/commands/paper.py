@@ -5,7 +5,7 @@ import json
 
 from fddc_jax.cli.terminal import tell
 from fddc_jax.mission.paper import TABLES
-from fddc_jax.propagation.backend import use_persistent_cache
+from fddc_jax.runtime.backend import use_persistent_cache
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,75 @@
+"""Report the altitudes, eclipses and coverage of a saved result, or of OEM or SPK files."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from fddc_jax.cli.terminal import plain_warnings, show, tell
+from fddc_jax.errors import InputError
+from fddc_jax.rules import suggest
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", nargs="+", metavar="SOURCE", help="a result's folder, or trajectory files")
+    add("--json", action="store_true", help="print JSON instead of tables")
+    add("--all-eclipses", action="store_true", help="list every eclipse, not only the longest")
+    add("--sites", metavar="FILE", help="a TOML file whose [[sites]] replace the problem's")
+    add("--site", action="append", metavar="NAME", help="report this site; may be repeated")
+    add("--satellite", metavar="NAME", help="report this satellite alone")
+    add("--kernel", metavar="FILE", help="the planetary kernel, if it has moved or is not DE440")
+    add("--out", metavar="DIR", help="save report.json and report.png here (default: the result's)")
+    add("--no-plots", action="store_true", help="save no picture")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from fddc_jax.io.solution import Solution
+    from fddc_jax.requirements.reporting import opened, report
+    from fddc_jax.requirements.text import format_tables
+    from fddc_jax.runtime.atomic import require_writable
+    from fddc_jax.runtime.backend import use_persistent_cache
+
+    with plain_warnings():
+        source, folder = (
+            opened(arguments.source),
+            arguments.out and Path(arguments.out).expanduser(),
+        )
+        sites = _sites(source.problem.sites if isinstance(source, Solution) else (), arguments)
+        if folder:
+            require_writable(folder)
+        if isinstance(source, Solution):
+            use_persistent_cache()
+            home = Path(arguments.source[0]).expanduser()
+            folder = folder or (home if home.is_dir() else home.parent)
+        found = report(source, sites=sites, satellite=arguments.satellite, kernel=arguments.kernel)
+        show(found.to_json() if arguments.json else format_tables(found, arguments.all_eclipses))
+        try:
+            if folder:
+                _save(found, folder, not arguments.no_plots)
+        except InputError as error:
+            if arguments.out:
+                raise
+            tell(f"warning: the report was not saved. {error}")  # the result may be read-only
+    return 0
+
+
+def _sites(own: Any, arguments: argparse.Namespace) -> list[Any]:
+    from fddc_jax.io.sites_file import load_sites
+
+    sites = {site.name: site for site in (load_sites(arguments.sites) if arguments.sites else own)}
+    for name in arguments.site or ():
+        if name not in sites:
+            remedy = suggest(name, sites) if sites else "Give a file of [[sites]] with --sites."
+            raise InputError(f"There is no site {name!r}. {remedy}")
+    return [sites[name] for name in dict.fromkeys(arguments.site or sites)]
+
+
+def _save(report: Any, folder: Path, with_picture: bool) -> None:
+    tell(f"Wrote {report.save(folder)}")
+    if with_picture and report.start:
+        from fddc_jax.plots.files import render
+        from fddc_jax.plots.requirements import plot_report
+        from fddc_jax.runtime.atomic import write_atomically
+
+        write_atomically(folder / "report.png", render(plot_report(report), "png"))
+        tell(f"Wrote {folder / 'report.png'}")

@@ -1,0 +1,43 @@
+"""What the modes' targets mean for this guess."""
+
+from typing import Any, NamedTuple
+
+from fddc_jax.correction.control import xp
+from fddc_jax.correction.modes import AMPLITUDE, CAP, PHASE, Goal
+from fddc_jax.correction.phasors import to_polar
+from fddc_jax.correction.spectrometer import Measured
+
+_ROTATION_SIZE = 0.25  # of the closest approach: a smaller peak is no turn about the Moon
+
+
+class Aim(NamedTuple):
+    """A rotation is solved in (frequency, A, theta). A small oscillation with a size and a phase
+    to meet is solved in its values, which are smooth, and linear in the state, through zero.
+    """
+
+    guess: Any  # the modes' values there
+    absent: Any  # had no peak in the guess
+    rotation: Any  # is the orbit's main one
+    holds: Any  # keeps whichever of its size and phase has no target
+    paired: Any  # is solved in its values
+
+    def coordinates(self, values: Any) -> Any:
+        return xp.where(self.paired[:, None], values, to_polar(values))
+
+    @property
+    def angles(self) -> Any:
+        """Which of the coordinates."""
+        return ~self.paired[:, None] & (xp.arange(3) == PHASE)
+
+
+def take_aim(goal: Goal, guess: Measured, nearest: Any, hold: bool) -> Aim:
+    """`hold` is for a search with so few directions that a half-targeted oscillation would move
+    along one line, which may never reach the circle or the ray asked for.
+    """
+    size = to_polar(guess.values)[:, AMPLITUDE]
+    rotation = guess.found & guess.largest & (size > _ROTATION_SIZE * nearest)
+    frequency, amplitude, phase = goal.given[:, :CAP].T
+    holds = ~rotation & hold
+    whole = (phase & amplitude & ~rotation) | (holds & (amplitude | (phase & ~frequency)))
+    paired = whole | goal.removes | (~guess.found & amplitude) | ~goal.targeted
+    return Aim(guess.values, ~guess.found, rotation, holds, paired)

@@ -1,0 +1,54 @@
+"""One row of the plan: what the solver's next steps are for, and how that can end."""
+
+import enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fddc_jax.correction.modes import AMPLITUDE, CAP, Goal
+from fddc_jax.lines.survey import Survey
+from fddc_jax.propagation.accuracy import Accuracy
+
+
+class Stage(enum.IntEnum):
+    JOIN = 0  # close the gaps, if there are any, and find the modes
+    SHORT = 1  # approach the targets on a part of the span
+    COARSE = 2  # approach them on a cheap grid
+    FINE = 3  # meet them
+    CHECK = 4  # fly the answer again on a finer grid
+    SURVEY = 5  # look at the lines beside the modes of a run that has failed
+
+
+class Ending(enum.IntEnum):
+    NONE = 0
+    DONE = 1  # the stage has done its job
+    STUCK = 2  # no step helps, or a check has failed
+    BROKEN = 3  # the iterate itself cannot be flown or measured under these settings
+
+
+class Attempt(NamedTuple):
+    stage: Any
+    part: Any  # of the span
+    accuracy: Accuracy
+    binding: Any  # the rows of inequalities that are held as equalities
+    joint: Any  # see `orbit.Settings`
+    survey: Survey
+    compares: Any  # once done, it compares its measure with the joint one
+    head_start: Any  # of each mode: added to its target amplitude while it is measured jointly
+    afresh: Any  # its first trial picks the modes by rank or by `near`, as in a guess
+    regridded: Any  # its first step was planned on another grid, so cannot be judged on this one
+    bold: Any  # its first step is taken however nonlinear
+    impatient: Any  # it gives up when its steps are cramped, as the plan has more to try
+
+    @property
+    def leads(self) -> Any:
+        """See `picking.Expected`."""
+        return self.head_start > 0
+
+    def aims_at(self, goal: Goal) -> Goal:
+        raised = (self.joint * self.head_start)[:, None] * (np.arange(CAP + 1) == AMPLITUDE)
+        return goal._replace(values=goal.values + raised)
+
+    def active(self, rows: Any) -> Any:
+        """Which rows are solved for."""
+        return (rows.required | self.binding) & (self.stage > Stage.JOIN)

@@ -1,0 +1,93 @@
+"""Near another line, a refined peak is a blend. This finds out, and measures modes jointly."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fddc_jax.correction.control import xp
+from fddc_jax.correction.flown import Tangents
+from fddc_jax.correction.modes import AMPLITUDE, CAP, FREQUENCY, Goal
+from fddc_jax.correction.segments import Segments
+from fddc_jax.correction.spectrometer import Measured, Spectrometer
+from fddc_jax.lines.neighbours import SLOTS, Lines
+from fddc_jax.lines.survey import Flown, Survey, Wanted, joint_values, survey
+from fddc_jax.runtime.compiled import COLD, compiled
+
+
+class Comparison(NamedTuple):
+    """An orbit's modes by the joint measure, with the lines beside them found anew."""
+
+    made: Any  # or else the peaks were too clean to need it, and the rest means nothing
+    survey: Survey
+    values: Any
+    scale: Any  # of a removed mode, to judge what is left of it by; zero for the others
+    differs: Any  # for each targeted mode, from its values by the measure in use
+    forced: Any  # what was picked for that mode is a forced line
+
+    @staticmethod
+    def none(modes: int, forcing: int) -> "Comparison":
+        zeros: Any = np.zeros(modes)
+        slots: Any = np.zeros((modes, SLOTS))
+        off = zeros > 0
+        lines = Lines(slots, np.zeros((modes, SLOTS, modes + forcing)), slots)
+        seen = Survey(zeros, off, ~off, lines, slots, slots > 0, slots, zeros)
+        return Comparison(np.array(False), seen, np.zeros((modes, 3)), zeros, off, off)
+
+
+def wanted_of(goal: Goal, modes: Measured, followed: Any) -> Wanted:
+    near = xp.where(followed, modes.values[:, FREQUENCY], goal.near)
+    sizes = xp.where(goal.given, goal.values, xp.inf)
+    return Wanted(
+        near=xp.where(goal.rank > 0, 0.0, near),
+        amplitude=xp.minimum(sizes[:, AMPLITUDE], sizes[:, CAP]),
+        fitted=goal.given[:, FREQUENCY] | (goal.rank == 1),
+    )
+
+
+@compiled(compiler_options=COLD)
+def take_survey(
+    meter: Spectrometer,
+    segments: Segments,
+    forcing: dict[str, float],
+    signals: jax.Array,
+    tangents: Tangents,
+    modes: Measured,
+    wanted: Wanted,
+) -> tuple[Survey, jax.Array]:
+    own = meter.signal_of_mode
+    flown = Flown(signals[own], tangents.signals[own], tangents.transitions, segments.bounds)
+    values = modes.values * (modes.found[:, None] | (np.arange(3) == FREQUENCY))
+    return survey(flown, meter.window, segments.bin_width, forcing, values, wanted)
+
+
+@compiled(compiler_options=COLD)
+def measure(
+    meter: Spectrometer, segments: Segments, signals: jax.Array, seen: Survey, start: jax.Array
+) -> Measured:
+    """A held mode needs no peak, and no other can be taken for it."""
+    values = _values(signals, meter, segments, seen, start)
+    none = jnp.zeros(len(values))
+    return Measured(values, jnp.isfinite(values).all(axis=1), none > 0, none, none)
+
+
+@compiled(compiler_options=COLD)
+def differentiate(
+    meter: Spectrometer,
+    segments: Segments,
+    signals: jax.Array,
+    seen: Survey,
+    start: jax.Array,
+    tangents: jax.Array,
+) -> jax.Array:
+    """As `spectrometer.differentiate`."""
+    by_sample = jax.jacrev(_values)(signals, meter, segments, seen, start)
+    return jnp.einsum("mvgsn,gsnk->mvsk", segments.split(by_sample), tangents)
+
+
+def _values(
+    signals: jax.Array, meter: Spectrometer, segments: Segments, seen: Survey, start: jax.Array
+) -> jax.Array:
+    own = signals[meter.signal_of_mode]
+    return joint_values(own, meter.window, segments.bin_width, seen, start)

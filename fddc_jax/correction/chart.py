@@ -1,0 +1,69 @@
+"""Single shooting's unknowns: six across the orbit, and one that slides the state along it.
+
+A unit step changes the orbit by about its own size, or turns a targeted phase freely.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from fddc_jax import elements, frames
+from fddc_jax.correction.aim import Aim
+from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, Goal
+from fddc_jax.correction.shooting import Placed
+from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.accuracy import about_moon
+from fddc_jax.propagation.flight import slide
+from fddc_jax.runtime.compiled import COLD, compiled
+
+UNKNOWNS = 7
+
+_KEPLERIAN_APOLUNE = 0.45  # of the Hill radius: further out, elements swing too much to help
+_KEPLERIAN_ECCENTRICITY = 0.95
+_KEPLERIAN_TILT = 0.1  # the sine of an inclination at which the node is well defined
+# How much cheaper than any other move it is to turn a phase that has a target.
+_NODE_DISCOUNT, _SLIDE_DISCOUNT = 10.0, 30.0
+_SLIDE_STEPS = 48  # enough for half a turn of an eccentric orbit
+
+
+@compiled(compiler_options=COLD)
+def charted(model: Model, guess: jax.Array, goal: Goal, aim: Aim, unknowns: jax.Array) -> Placed:
+    axes = model._axes(0.0)
+    start = frames.inertial_to_earth_orbit(axes, 0.0, about_moon(model, 0.0, guess))
+    radius = jnp.linalg.norm(start[:3])
+    speed = jnp.sqrt(jnp.sum(start[3:] ** 2) + 0.01 * model.mu / radius)  # never zero
+    keplerian, node_scale, slide_scale = _choose(model, start, goal, aim)
+    # A stand-in keeps the unused branch, and so its derivative, finite.
+    stand_in = jnp.array([1.0, 0, 0, 0, 0, 0]) + jnp.array([0, 0, 0, 0, 0.7, 0.7]) * model.mu**0.5
+    nodal = elements.to_nodal(jnp.where(keplerian, start, stand_in), model.mu)
+    scales = jnp.where(jnp.arange(6) == 4, node_scale, 1.0) * keplerian
+
+    def state_at(unknowns: jax.Array) -> tuple[jax.Array, jax.Array]:
+        straight = start + jnp.where(jnp.arange(6) < 3, radius, speed) * unknowns[:6]
+        curved = elements.from_nodal(nodal + scales * unknowns[:6], model.mu)
+        inertial = frames.earth_orbit_to_inertial(axes, 0.0, jnp.where(keplerian, curved, straight))
+        state = model.from_rotating(0.0, frames.inertial_to_rotating(axes, model.mu, inertial))
+        state = slide(model, 0.0, state, unknowns[6] * slide_scale * radius / speed, _SLIDE_STEPS)
+        return state, state
+
+    to_states, state = jax.jacfwd(state_at, has_aux=True)(unknowns)
+    # At the origin, the guess to its last digit.
+    state += jax.lax.stop_gradient(jnp.where(jnp.all(unknowns == 0), guess - state, 0.0))
+    return Placed(unknowns, state[None], to_states)
+
+
+def _choose(model: Model, start: jax.Array, goal: Goal, aim: Aim) -> tuple[Any, Any, Any]:
+    """Whether to step in orbital elements, and the scales of the node and of the slide."""
+    orbit = elements.state_to_elements(jax.lax.stop_gradient(start), model.mu)
+    bound = (orbit.a > 0) & (orbit.e < _KEPLERIAN_ECCENTRICITY)
+    bound &= orbit.a * (1 + orbit.e) < _KEPLERIAN_APOLUNE * model._hill_radius()
+    turned = goal.given[:, PHASE]
+    # On an eccentric orbit the plane's slow turning can be the largest peak of its signal.
+    slow = bound & (aim.guess[:, FREQUENCY] ** 2 * orbit.a**3 < model.mu / 4)
+    plane_turned = turned & (slow | ~aim.rotation) & ~goal.given[:, AMPLITUDE]
+    return (
+        bound & (jnp.sin(orbit.i) > _KEPLERIAN_TILT),
+        jnp.where(jnp.any(plane_turned), _NODE_DISCOUNT, 1.0),
+        jnp.where(jnp.any(turned & aim.rotation & ~slow), _SLIDE_DISCOUNT, 1.0),
+    )

@@ -1,0 +1,66 @@
+"""Whether the measure in use tells the truth about an orbit's modes."""
+
+from typing import Any
+
+from fddc_jax.correction import blending, flown
+from fddc_jax.correction.attempt import Stage
+from fddc_jax.correction.blending import Comparison
+from fddc_jax.correction.control import fetched, only_if, xp
+from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
+from fddc_jax.correction.orbit import Orbit, Samples
+from fddc_jax.correction.phasors import to_polar
+from fddc_jax.correction.shooting import Shooting
+from fddc_jax.lines.agreement import AMPLITUDE_SHARE, agree, at_forced_frequency, stands_alone
+
+
+def compare(
+    shooting: Shooting, stage: Any, guess: Any, orbit: Orbit, samples: Samples, last: Comparison
+) -> Comparison:
+    """A survey is costly, so it is skipped where the peaks' places and shapes prove it needless."""
+    due = shooting.compares_first | (stage > Stage.JOIN)
+    asked = orbit.settings.joint | (shooting.method == "joint") | (stage == Stage.SURVEY)
+    inputs = shooting, orbit, samples
+    needed = only_if(due & ~asked, _may_be_blended, inputs, xp.asarray(due))
+    needed |= xp.any(_may_be_forced(shooting, orbit))
+    off = last.differs & False
+    skipped = last._replace(made=xp.asarray(False), differs=off, forced=off)
+    return only_if(needed, _surveyed, (shooting, stage, guess, orbit, samples), skipped)
+
+
+def _may_be_blended(shooting: Shooting, orbit: Orbit, samples: Samples) -> Any:
+    """A removed mode always may: it could have only cancelled another line."""
+    goal, modes, meter = shooting.goal, orbit.modes, shooting.spectrometer
+    signals, window = fetched((samples.signals, meter.window))
+    size = to_polar(modes.values)[:, AMPLITUDE]
+    # What harms a mode is judged by the size that it is to have, if that is smaller.
+    share = xp.minimum(1.0, blending.wanted_of(goal, modes, True).amplitude / (size + 1e-300))
+    aimed = xp.concatenate([modes.values[:, :1], share[:, None] * modes.values[:, 1:]], axis=1)
+    width = shooting.segments.bin_width
+    clean = stands_alone(signals[fetched(meter.signal_of_mode)], window, width, aimed, 0 * size)
+    return xp.any(goal.targeted & ~(clean & modes.found & ~goal.removes))
+
+
+def _may_be_forced(shooting: Shooting, orbit: Orbit) -> Any:
+    """For each mode. The largest is the orbit itself, which may well be in resonance."""
+    goal, frequency = shooting.goal, orbit.modes.values[:, FREQUENCY]
+    main = xp.max(frequency * orbit.modes.largest * orbit.modes.found)
+    width, forcing = shooting.segments.bin_width, shooting.model._forcing()
+    suspect = at_forced_frequency(frequency, main, forcing, width)
+    return suspect & goal.targeted & orbit.modes.found & (goal.rank != 1)
+
+
+def _surveyed(
+    shooting: Shooting, stage: Any, guess: Any, orbit: Orbit, samples: Samples
+) -> Comparison:
+    model, segments, goal, modes = shooting.model, shooting.segments, shooting.goal, orbit.modes
+    tangents = flown.find_tangents(model, segments, shooting.signals, samples.flight)
+    wanted = blending.wanted_of(goal, modes, stage > Stage.JOIN)
+    inputs = shooting.spectrometer, segments, model._forcing(), samples.signals, tangents
+    survey, values = fetched(blending.take_survey(*inputs, modes, wanted))
+    scale = goal.removes * xp.maximum(to_polar(guess)[:, AMPLITUDE], survey.amplitudes.max(axis=1))
+    apart = xp.linalg.norm((values - modes.values)[:, 1:], axis=1)
+    # Before any step, what matters is whether the two would still agree at the target.
+    foreseen = (stage == Stage.JOIN) & (apart > AMPLITUDE_SHARE * wanted.amplitude)
+    differs = goal.targeted & (~agree(modes.values, values, scale) | foreseen)
+    forced = _may_be_forced(shooting, orbit) & ~survey.free
+    return Comparison(xp.asarray(True), survey, values, scale, differs, forced)

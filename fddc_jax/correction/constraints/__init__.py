@@ -1,0 +1,1 @@
+"""What an answer must satisfy, beside continuity. `base.Constraint` is the interface."""

@@ -1,0 +1,92 @@
+"""Decisions and loops that are written once, and run in Python or under JAX's tracing.
+
+A plain call decides with NumPy between compiled programs, so its decisions cost no compiling, and
+a program that it never reaches is never compiled. Under `jit` the same lines become one program.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax._src.core import trace_state_clean
+
+from fddc_jax.checks import is_traced
+
+T = TypeVar("T")
+
+
+def tracing() -> bool:
+    return not trace_state_clean()
+
+
+class _Arrays:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(jnp if tracing() else np, name)
+
+
+xp: Any = _Arrays()  # NumPy in a plain call, and jax.numpy under a transformation
+
+
+def fetched(tree: T) -> T:
+    """A program's results, as `xp` arrays."""
+    return tree if tracing() else jax.tree.map(np.asarray, tree)
+
+
+def choose(condition: Any, first: T, second: T) -> T:
+    if not is_traced(condition):
+        return first if condition else second
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), first, second)
+
+
+def first_that_applies(cases: Iterable[tuple[Any, T]], otherwise: T) -> T:
+    for applies, value in reversed(list(cases)):
+        otherwise = choose(applies, value, otherwise)
+    return otherwise
+
+
+def only_if(condition: Any, function: Callable[..., T], inputs: tuple[Any, ...], otherwise: T) -> T:
+    """`function(*inputs)`, for work that is worth skipping. It must close over no array."""
+    if not is_traced(condition):
+        return function(*inputs) if condition else otherwise
+    arrays, static = eqx.partition(inputs, eqx.is_array)
+
+    def run(condition: Any, arrays: Any, otherwise: T) -> T:
+        def work() -> T:
+            return typed_like(otherwise, function(*eqx.combine(arrays, static)))
+
+        return jax.lax.cond(condition, work, lambda: otherwise)
+
+    def run_each(size: int, batched: Any, *arguments: Any) -> Any:
+        """One satellite of a batch at a time, or `vmap` would do the work for all of them."""
+        rows, shared = eqx.partition(arguments, tuple(batched))
+        if has_rows := any(jax.tree.leaves(batched)):
+            results = jax.lax.map(lambda row: run(*eqx.combine(row, shared)), rows)
+        else:  # only tangents are batched
+            results = run(*arguments)
+        return results, jax.tree.map(lambda _: has_rows, results)
+
+    skipping = jax.custom_batching.custom_vmap(run)
+    skipping.def_vmap(run_each)
+    return skipping(condition, arrays, otherwise)
+
+
+def repeat(going: Callable[[T], Any], step: Callable[[T], T], state: T, watch: Any = None) -> T:
+    """A while loop. Outside a trace, `watch` is shown every new state."""
+    if tracing():
+        first = typed_like(state, jax.tree.map(jnp.asarray, state))
+        return jax.lax.while_loop(going, lambda last: typed_like(last, step(last)), first)
+    while going(state):
+        with np.errstate(all="ignore"):  # a failed flight is NaN, and is dealt with as such
+            state = typed_like(state, step(state))
+        if watch:
+            watch(state)
+    return state
+
+
+def typed_like(old: T, new: T) -> T:
+    """Python numbers become arrays, or a program would be compiled anew for each value."""
+    convert = jax.lax.convert_element_type if tracing() else np.asarray
+    return jax.tree.map(lambda a, b: a if a is b else convert(b, a.dtype), old, new)  # type: ignore[operator]

@@ -1,0 +1,91 @@
+"""The programs that depend on the model: a flight, its signals, and their derivatives."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fddc_jax.correction.segments import Segments
+from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.accuracy import Accuracy
+from fddc_jax.propagation.flight import fly
+from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.propagation.signals import Signal, sample_signal
+from fddc_jax.propagation.stepping import Flight
+from fddc_jax.propagation.tangents import Crossings
+from fddc_jax.runtime.compiled import compiled
+
+
+class Course(NamedTuple):
+    """A flight in a few numbers."""
+
+    gaps: Any  # from each segment's end to the next patchpoint
+    nearest: Any  # to the Moon's centre
+    farthest: Any
+    finite: Any
+    most_steps: Any  # of the integrator, in a sample
+    mean_steps: Any
+
+
+class Tangents(NamedTuple):
+    """Derivatives by each segment's own patchpoint."""
+
+    signals: Any  # (signals, segments, length, 6)
+    transitions: Any  # (segments, 6, 6)
+
+
+@compiled
+def fly_segments(
+    model: Model, segments: Segments, states: Any, accuracy: Accuracy
+) -> tuple[Flight, Course]:
+    flight = fly(model, states, segments.bounds, segments.step, segments.length, accuracy)
+    ends = flight.states[:, -1]
+    return flight, Course(
+        ends[:-1] - states[1:],
+        jnp.min(flight.nearest),
+        jnp.max(flight.farthest),
+        jnp.all(jnp.isfinite(ends)),
+        jnp.max(flight.steps),
+        jnp.sum(flight.steps) / segments.samples,
+    )
+
+
+@compiled
+def sample_signals(
+    model: Model, segments: Segments, signals: tuple[Signal, ...], flight: Flight
+) -> jax.Array:
+    """A joined row for each signal."""
+    rows = [segments.join(_sample(model, segments, one, flight.states[:, :-1])) for one in signals]
+    return jnp.array(rows).reshape(len(signals), segments.size)
+
+
+@compiled
+def find_tangents(
+    model: Model, segments: Segments, signals: tuple[Signal, ...], flight: Flight
+) -> Tangents:
+    """Reverse mode gives every sample's gradient at once, as each reads only its own state."""
+    states = flight.states[:, :-1]
+    each = [
+        jax.grad(lambda at, one=one: jnp.sum(_sample(model, segments, one, at)))(states)
+        for one in signals
+    ]
+    gradients = jnp.moveaxis(jnp.array(each).reshape(len(signals), *states.shape), 0, 2)
+    crossings = Crossings.of((model, segments.step), flight, segments.bounds)
+    carried, transitions = crossings.project(gradients)
+    return Tangents(jnp.moveaxis(carried, 2, 0), transitions)
+
+
+def _sample(model: Model, segments: Segments, signal: Signal, states: jax.Array) -> jax.Array:
+    values = sample_signal(model, signal, segments.times.ravel(), states.reshape(-1, 6))
+    return values.reshape(states.shape[:2])
+
+
+def flown_samples(model: Model, times: Any, states: Any, sampling: Sampling) -> np.ndarray:
+    """Patchpoints flown onto the samples, by the very program that the corrector compiled."""
+    starts = np.round(np.asarray(times) / sampling.step).astype(int)
+    segments = Segments.of(starts, sampling.samples, sampling.step)
+    accuracy = Accuracy(*map(np.float64, Accuracy()))
+    flight, _ = fly_segments(model, segments, np.asarray(states, float), accuracy)
+    inside = np.arange(segments.length) < np.diff(segments.bounds)
+    return np.asarray(flight.states)[:, :-1][inside]

@@ -1,0 +1,114 @@
+"""A trial orbit: flown, measured, and on request differentiated. Each part is its own program."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from fddc_jax.correction import blending, flown, spectrometer
+from fddc_jax.correction.aim import Aim
+from fddc_jax.correction.constraints.base import Constraint, all_rows
+from fddc_jax.correction.control import only_if, xp
+from fddc_jax.correction.flown import Course
+from fddc_jax.correction.modes import Goal
+from fddc_jax.correction.options import Options
+from fddc_jax.correction.picking import Expected
+from fddc_jax.correction.shooting import Placed, Shooting
+from fddc_jax.correction.spectrometer import Measured
+from fddc_jax.lines.survey import Survey
+from fddc_jax.propagation.accuracy import Accuracy
+from fddc_jax.propagation.stepping import Flight
+from fddc_jax.runtime.compiled import COLD, compiled
+
+
+class Settings(NamedTuple):
+    """How an orbit is flown and measured."""
+
+    part: Any  # of the span
+    accuracy: Accuracy
+    expected: Expected
+    joint: Any  # the modes are fitted together with the lines of `survey`
+    survey: Survey
+
+
+class Orbit(NamedTuple):
+    states: Any  # the patchpoints
+    settings: Settings
+    course: Course
+    modes: Measured
+
+    @property
+    def gap(self) -> Any:
+        return xp.max(xp.linalg.norm(self.course.gaps, axis=-1), axis=-1, initial=0.0)
+
+
+class Samples(NamedTuple):
+    """The large arrays behind an orbit, which only its Jacobian needs."""
+
+    flight: Flight
+    signals: Any
+    choice: Any
+    to_states: Any
+
+
+class Jacobian(NamedTuple):
+    """By the unknowns."""
+
+    modes: Any  # of their coordinates, to track them by
+    rows: Any
+    transitions: Any
+
+
+def evaluate(shooting: Shooting, placed: Placed, settings: Settings) -> tuple[Orbit, Samples]:
+    model, segments = shooting.model, shooting.segments.over(settings.part)
+    flight, course = flown.fly_segments(model, segments, placed.states, settings.accuracy)
+    signals = flown.sample_signals(model, segments, shooting.signals, flight)
+    modes, choice = spectrometer.measure(
+        shooting.spectrometer, signals, segments.bin_width, shooting.goal, settings.expected
+    )
+    jointly = shooting.spectrometer, segments, signals, settings.survey, settings.expected.frequency
+    largest = modes.largest
+    modes = only_if(_is_joint(shooting, settings), blending.measure, jointly, modes)
+    modes = modes._replace(largest=largest)
+    samples = Samples(flight, signals, choice, placed.to_states)
+    return Orbit(placed.states, settings, course, modes), samples
+
+
+def linearize(
+    shooting: Shooting, aim: Aim, orbit: Orbit, samples: Samples, with_modes: Any = True
+) -> Jacobian:
+    segments = shooting.segments.over(orbit.settings.part)
+    tangents = flown.find_tangents(shooting.model, segments, shooting.signals, samples.flight)
+    measured, settings = (shooting.spectrometer, segments, samples.signals), orbit.settings
+    of_values = xp.zeros((len(shooting.goal.rank), 3, *orbit.states.shape))
+    inputs: Any = (*measured, samples.choice, tangents.signals)
+    of_values = only_if(with_modes & ~settings.joint, spectrometer.differentiate, inputs, of_values)
+    inputs = (*measured, settings.survey, settings.expected.frequency, tangents.signals)
+    of_values = only_if(_is_joint(shooting, settings), blending.differentiate, inputs, of_values)
+    problem = shooting.constraints, shooting.goal, aim, shooting.options
+    modes, rows = _chain(*problem, orbit.modes, of_values, samples.to_states)
+    return Jacobian(modes, rows, tangents.transitions)
+
+
+def _is_joint(shooting: Shooting, settings: Settings) -> Any:
+    """Plainly false where it can be, so that a traced call holds no code that it cannot reach."""
+    return shooting.may_measure_jointly and settings.joint
+
+
+@compiled(compiler_options=COLD)
+def _chain(
+    constraints: tuple[Constraint, ...],
+    goal: Goal,
+    aim: Aim,
+    options: Options,
+    modes: Measured,
+    of_values: jax.Array,
+    to_states: jax.Array,
+) -> tuple[jax.Array, jax.Array]:
+    def both(values: jax.Array) -> tuple[jax.Array, jax.Array]:
+        rows = all_rows(constraints, modes._replace(values=values), goal, aim, options)
+        return aim.coordinates(values), rows.residual
+
+    unknowns = of_values.shape[2] * to_states.shape[1]
+    of_values = (of_values @ to_states).reshape(*modes.values.shape, unknowns)
+    return jax.tree.map(lambda by: jnp.tensordot(by, of_values), jax.jacfwd(both)(modes.values))

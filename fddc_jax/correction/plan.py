@@ -1,0 +1,297 @@
+"""The plan of attempts. When one ends, the first row of `PLAN` that applies is the next.
+
+    join -> (coarse grid) -> fine grid -> (bind an inequality) -> check -> answer
+                 stuck: restart on a short span, or take a bold step
+
+Each row says when it applies, and sets the run up.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from fddc_jax.correction import tracking
+from fddc_jax.correction.aim import take_aim
+from fddc_jax.correction.attempt import Ending, Stage
+from fddc_jax.correction.control import choose, first_that_applies, xp
+from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
+from fddc_jax.correction.shooting import Shooting
+from fddc_jax.correction.state import Run
+from fddc_jax.correction.status import Status
+
+Row = tuple[Any, Run]
+
+_EARLY_RESTARTS = 2  # these are worth making before a run is quite stuck
+_FEWEST_CYCLES = 5  # of the slowest targeted mode, in a short span
+_LONGEST_SHORT_SPAN = 0.6
+_COARSE_TOLERANCE = 1e-6
+_COARSE_SHARE = 1 / 3  # of the steps that the hardest sample took
+_COARSE_WORTH = 0.8  # of the fine grid's mean steps
+_REFINEMENT = 1.5  # times the steps, which cuts either method's error 25 times or more
+_MOST_REFINEMENT = 4.0
+_MOST_REMEASURES = 4  # a held frequency moves with the orbit, so two are common
+_HEAD_START = 2.0  # times the largest line beside it, so that it is clearly the larger
+
+
+def shorten_a_guess_that_does_not_last(shooting: Shooting, run: Run) -> Row:
+    """One that leaves or crashes late may still show its modes over a short span."""
+    fault, spans = run.iterate.fault, shooting.short_spans[:_EARLY_RESTARTS]
+    applies = _ended(run, Ending.BROKEN, Stage.JOIN) & (run.restarts < len(spans))
+    applies &= (fault == Status.ESCAPE) | (fault == Status.IMPACT)
+    shorter = _next(run, Stage.JOIN, part=_nth(spans, run.restarts))
+    return applies, shorter._replace(restarts=run.restarts + 1)
+
+
+def give_up_a_forced_line(shooting: Shooting, run: Run) -> Row:
+    """The solver would wander for long, and might end on whatever small peak it met."""
+    status = xp.where(run.attempt.stage == Stage.JOIN, Status.STALLED, Status.LOST_MODE)
+    return xp.any(run.comparison.forced), run._replace(status=status)
+
+
+def aim_at_the_targets(shooting: Shooting, run: Run) -> Row:
+    """The modes have been found. Begin on a coarse grid if there is a cheaper one.
+
+    It is uniform: coarse steps that follow the orbit would spoil the phases' derivatives.
+    A blend jumps about as its mode grows or turns, so even a named refiner starts jointly.
+    """
+    blended = _is_blended(shooting, run) & shooting.may_measure_jointly
+    joined = choose(blended, _jointly(run), run)
+    orbit, goal = (run if shooting.names_refiner else joined).iterate.orbit, shooting.goal
+    applies = _ended(run, Ending.DONE, Stage.JOIN) & ~tracking.is_lost(goal, orbit.modes, True)
+    run = _new_best(joined, xp.inf)
+    run = run._replace(
+        aim=take_aim(goal, orbit.modes, orbit.course.nearest, shooting.holds),
+        log=run.log._replace(guess=orbit.settings),
+    )
+    steps, rows = xp.ceil(_COARSE_SHARE * orbit.course.most_steps), run.iterate.rows
+    coarse = run.attempt.accuracy._replace(tolerance=_COARSE_TOLERANCE, minimum=steps)
+    cheaper = shooting.coarsens & (steps < _COARSE_WORTH * orbit.course.mean_steps)
+    cheaper &= xp.any(rows.required & (xp.abs(rows.miss) > rows.tolerance))
+    ways = [
+        (run.attempt.part < 1, _next(run, Stage.SHORT, afresh=True)),
+        (cheaper, _next(run, Stage.COARSE, accuracy=coarse)),
+    ]
+    return applies, first_that_applies(ways, _next(run, Stage.FINE))
+
+
+def measure_jointly(shooting: Shooting, run: Run) -> Row:
+    """The peaks are blends, or the lines beside them have moved since the last survey."""
+    applies = _is_blended(shooting, run) & (run.attempt.stage > Stage.JOIN)
+    applies &= (not shooting.names_refiner) & (run.remeasures < _MOST_REMEASURES)
+    region = choose(run.attempt.stage == Stage.SURVEY, shooting.first_region, run.iterate.region)
+    run = _jointly(run._replace(iterate=run.iterate._replace(region=region)))
+    accuracy = _fine(run)._replace(refinement=1.0)
+    return applies, _next(_new_best(run, xp.inf), Stage.FINE, accuracy=accuracy)
+
+
+def finish_by_the_named_refiner(shooting: Shooting, run: Run) -> Row:
+    applies = _ended(run, Ending.DONE, Stage.FINE) & run.attempt.joint & shooting.names_refiner
+    return applies, _next(_new_best(run, xp.inf), Stage.FINE, joint=False, afresh=True)
+
+
+def give_a_blended_mode_a_head_start(shooting: Shooting, run: Run) -> Row:
+    """A refiner takes the larger peak first, so a blend jumps as it outgrows its neighbour.
+
+    Targets near that jump are reached from above: the mode is made the larger by the joint
+    measure, and keeps its place in the order as the refiner shrinks it.
+    """
+    goal, comparison = shooting.goal, run.comparison
+    crowded = (goal.rank == 0) & (goal.values[:, AMPLITUDE] > 0) & comparison.differs
+    applies = _failed_on_the_way(run) & _may_lead(run) & xp.any(crowded)
+    head_start = crowded * _HEAD_START * comparison.survey.amplitudes.max(axis=1)
+    run = run._replace(iterate=run.iterate._replace(region=shooting.first_region))
+    return applies, _next(_new_best(run, xp.inf), Stage.FINE, joint=True, head_start=head_start)
+
+
+def finish_on_the_whole_span(shooting: Shooting, run: Run) -> Row:
+    return _ended(run, Ending.DONE, Stage.SHORT), _next(run, Stage.FINE, part=1.0)
+
+
+def finish_on_the_fine_grid(shooting: Shooting, run: Run) -> Row:
+    """Take the step that the coarse grid planned, unless its last one failed."""
+    failed = run.iterate.stay
+    fine = _next(run, Stage.FINE, failed, accuracy=_fine(run), regridded=~failed)
+    return _ended(run, Ending.DONE, Stage.COARSE), fine
+
+
+def bind_broken_inequalities(shooting: Shooting, run: Run) -> Row:
+    """They are looked at only now, so that one that holds anyway changes nothing."""
+    violated, binding = run.iterate.rows.violated, run.attempt.binding
+    applies = _ended(run, Ending.DONE, Stage.FINE) & xp.any(violated & ~binding)
+    return applies, _next(_new_best(run, xp.inf), Stage.FINE, binding=binding | violated)
+
+
+def check_on_a_finer_grid(shooting: Shooting, run: Run) -> Row:
+    finer = _fine(run)._replace(refinement=run.attempt.accuracy.refinement * _REFINEMENT)
+    return _ended(run, Ending.DONE, Stage.FINE), _next(
+        _new_best(run, 0), Stage.CHECK, accuracy=finer, compares=~run.vouched
+    )
+
+
+def solve_on_the_finer_grid(shooting: Shooting, run: Run) -> Row:
+    applies = _ended(run, Ending.STUCK, Stage.CHECK)
+    applies &= run.attempt.accuracy.refinement <= _MOST_REFINEMENT
+    return applies, _next(_new_best(run, run.iterate.progress.merit), Stage.FINE, stay=False)
+
+
+def restart_on_another_span(shooting: Shooting, run: Run) -> Row:
+    """From the guess, so that the answer still does not depend on the path.
+
+    Near a resonance the Jacobian gains terms that grow as the span squared, and that hold for only
+    the tiniest steps. Over a short span they are too small to mislead. If a short span leads to an
+    orbit that breaks on the whole, and no other is left, the whole span is tried again.
+    """
+    iterate, spans, goal = run.iterate, shooting.short_spans, shooting.goal
+    cycles = run.aim.guess[:, FREQUENCY] / shooting.segments.bin_width
+    least = _FEWEST_CYCLES / xp.min(xp.where(goal.targeted, cycles, xp.inf), initial=xp.inf)
+    # A power of two above the least, so that the choice does not move with the guess.
+    part = xp.maximum(_nth(spans, run.restarts), 2 ** xp.ceil(xp.log2(least)))
+    tried = iterate.anchor.settings.part
+    untried = (part < _LONGEST_SHORT_SPAN) & (part != tried)
+    misled = (iterate.ending == Ending.BROKEN) & (tried < 1) & (run.restarts <= len(spans))
+    part = xp.where(untried, part, 1.0)
+    iterate = iterate._replace(
+        unknowns=shooting.origin(),
+        region=shooting.first_region,
+        anchor=iterate.anchor._replace(is_set=False),
+    )
+    again = run._replace(iterate=iterate, restarts=run.restarts + 1)
+    accuracy = _fine(run)._replace(refinement=1.0)
+    again = _next(again, Stage.SHORT, part=part, accuracy=accuracy, afresh=True)
+    return _failed_on_the_way(run) & ~run.attempt.joint & (untried | misled), again
+
+
+def take_a_bold_step(shooting: Shooting, run: Run) -> Row:
+    """Jump whatever ridge or kink is in the way. The later ones also give up the slice."""
+    applies = _failed_on_the_way(run) & (run.iterate.ending == Ending.STUCK)
+    applies &= run.bold_steps < shooting.bold_steps
+    run = run._replace(bold_steps=run.bold_steps + 1)
+    anchor = run.iterate.anchor._replace(is_set=~off_slice(shooting, run))
+    iterate = run.iterate._replace(region=shooting.first_region, anchor=anchor)
+    return applies, _next(run._replace(iterate=iterate), run.attempt.stage, bold=True)
+
+
+def survey_a_failure(shooting: Shooting, run: Run) -> Row:
+    """A blend, or a target on a forced line, may be its cause."""
+    applies = _failed_on_the_way(run) & (run.iterate.ending == Ending.STUCK)
+    applies &= (run.attempt.part == 1) & xp.any(shooting.goal.targeted)
+    return applies, _next(run, Stage.SURVEY, compares=True)
+
+
+PLAN: tuple[Callable[[Shooting, Run], Row], ...] = (
+    shorten_a_guess_that_does_not_last,
+    give_up_a_forced_line,
+    aim_at_the_targets,
+    measure_jointly,
+    finish_by_the_named_refiner,
+    give_a_blended_mode_a_head_start,
+    finish_on_the_whole_span,
+    finish_on_the_fine_grid,
+    bind_broken_inequalities,
+    check_on_a_finer_grid,
+    solve_on_the_finer_grid,
+    restart_on_another_span,
+    take_a_bold_step,
+    survey_a_failure,
+)
+
+
+def follow(shooting: Shooting, run: Run) -> Run:
+    """Given a run whose attempt has ended, the next attempt or else the final status."""
+    over = run._replace(status=_conclusion(shooting, run))
+    run = first_that_applies((row(shooting, run) for row in PLAN), over)
+    has_more = (run.restarts < _EARLY_RESTARTS) & (run.bold_steps < shooting.bold_steps)
+    return run._replace(attempt=run.attempt._replace(impatient=has_more | _may_lead(run)))
+
+
+def carry_on(run: Run) -> Run:
+    """From the thinned problem's last attempt, on all the samples."""
+    accuracy = _fine(run)._replace(refinement=1.0)
+    run = run._replace(vouched=run.status == Status.CONVERGED)
+    return _next(
+        _new_best(run, xp.inf), xp.minimum(run.attempt.stage, Stage.FINE), accuracy=accuracy
+    )
+
+
+def off_slice(shooting: Shooting, run: Run) -> Any:
+    """The answer then depends on the path, and has no derivative."""
+    return run.bold_steps > shooting.bold_steps // 2
+
+
+def _conclusion(shooting: Shooting, run: Run) -> Any:
+    goal, orbit, fault, log = shooting.goal, run.iterate.orbit, run.iterate.fault, run.log
+    confirmed = _ended(run, Ending.DONE, Stage.CHECK)
+    # A lesser rank may change hands for good reason, when amplitudes are being changed.
+    named = (goal.rank == 0) | ((goal.rank == 1) & ~goal.given[:, AMPLITUDE])
+    mistaken = xp.any((orbit.modes.rival > 0) & goal.targeted & named & ~goal.removes)
+    # A named refiner is obeyed, but may not pass off a cancelled line as a removed mode.
+    binding = goal.removes | (not shooting.names_refiner)
+    mistaken |= xp.any(run.comparison.differs & binding)
+    endings = [
+        (confirmed & (orbit.course.nearest < run.limits.surface), Status.IMPACT),
+        (confirmed & mistaken, Status.LOST_MODE),
+        (confirmed, Status.CONVERGED),
+        (run.attempt.stage == Stage.CHECK, Status.INACCURATE),
+        # With no iterate that lasted the span, what is handed back is the guess.
+        ((log.guess_fault != Status.RUNNING) & (log.best_merit == xp.inf), log.guess_fault),
+        (_ended(run, Ending.DONE, Stage.JOIN), Status.LOST_MODE),
+        # If only trials escaped, the orbit handed back does not.
+        ((fault != Status.RUNNING) & (fault != Status.ESCAPE), fault),
+    ]
+    return first_that_applies(endings, Status.STALLED)
+
+
+def _ended(run: Run, ending: Ending, stage: Stage) -> Any:
+    return (run.iterate.ending == ending) & (run.attempt.stage == stage)
+
+
+def _is_blended(shooting: Shooting, run: Run) -> Any:
+    """Or is to be measured as if it were."""
+    made = run.attempt.compares & (run.iterate.ending == Ending.DONE) & run.comparison.made
+    asked = (shooting.method == "joint") & ~run.attempt.joint
+    return made & (xp.any(run.comparison.differs) | asked)
+
+
+def _may_lead(run: Run) -> Any:
+    """A named refiner has taken over from the joint measure, and no order is held yet."""
+    return (run.remeasures > 0) & ~run.attempt.joint & ~xp.any(run.attempt.leads)
+
+
+def _jointly(run: Run) -> Run:
+    """Adopt the latest survey."""
+    orbit, survey = run.iterate.orbit, run.comparison.survey
+    modes = orbit.modes._replace(values=run.comparison.values, found=orbit.modes.found | True)
+    orbit = orbit._replace(modes=modes, settings=orbit.settings._replace(joint=True, survey=survey))
+    return run._replace(
+        iterate=run.iterate._replace(orbit=orbit),
+        attempt=run.attempt._replace(joint=True, survey=survey),
+        remeasures=run.remeasures + 1,
+    )
+
+
+def _failed_on_the_way(run: Run) -> Any:
+    stage = run.attempt.stage
+    return (run.iterate.ending != Ending.DONE) & (stage > Stage.JOIN) & (stage < Stage.CHECK)
+
+
+def _next(run: Run, stage: Any, stay: Any = True, **changes: Any) -> Run:
+    """An attempt like the last but for these changes. With `stay` it begins where that ended."""
+    once: Any = dict.fromkeys(("compares", "afresh", "regridded", "bold"), False)
+    attempt = run.attempt._replace(stage=stage, **once | changes)
+    progress = run.iterate.progress._replace(record=xp.inf, idle=0, steps=0)
+    iterate = run.iterate._replace(stay=stay, progress=progress, ending=Ending.NONE)
+    return run._replace(attempt=attempt, iterate=iterate)
+
+
+def _new_best(run: Run, merit: Any) -> Run:
+    """Merits so far cannot be compared with those to come."""
+    best = choose(run.attempt.part == 1, run.iterate.orbit, run.log.best)
+    return run._replace(log=run.log._replace(best=best, best_merit=merit))
+
+
+def _fine(run: Run) -> Any:
+    return run.attempt.accuracy._replace(tolerance=run.limits.tolerance, minimum=1.0)
+
+
+def _nth(spans: tuple[float, ...], number: Any) -> Any:
+    """The whole span, once these run out."""
+    return xp.array([*spans, 1.0])[xp.minimum(number, len(spans))]

@@ -1,0 +1,182 @@
+"""From signals to the modes' values, and to their derivatives by the patchpoints."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fddc_jax.correction import picking
+from fddc_jax.correction.modes import Goal
+from fddc_jax.correction.picking import Cues, Expected, Pick
+from fddc_jax.correction.segments import Segments
+from fddc_jax.runtime.compiled import COLD, compiled
+from fddc_jax.spectrum import fitting
+from fddc_jax.spectrum.fitting import Floor
+from fddc_jax.spectrum.hann import MAIN_LOBE
+from fddc_jax.spectrum.refiners.base import Located, Refiner, linearize
+from fddc_jax.spectrum.response import turn
+from fddc_jax.spectrum.sums import ByReadings, as_read, by_samples
+from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.window import Window
+
+_LIGHT = {"xla_backend_optimization_level": 1}  # as fast here as the default, and sooner ready
+
+
+class Measured(NamedTuple):
+    """A row for each mode."""
+
+    values: Any  # columns: frequency, A cos(theta), A sin(theta)
+    found: Any  # as a peak; otherwise the values are the transform's at a held frequency
+    largest: Any  # of its signal
+    rival: Any  # frequency of another peak that a fresh look would pick, or 0
+    neighbour: Any  # frequency of the largest other peak in its main lobe, or 0
+
+
+class Choice(NamedTuple):
+    """What the search found, which a derivative need not find again. A row for each signal."""
+
+    located: Located
+    picks: Pick  # of every mode, as if it were this signal's
+    readings: jax.Array  # of the transform at `_probes`, with two derivatives
+
+
+class Spectrometer(eqx.Module):
+    """The part of the modes that shapes the compiled code."""
+
+    window: Window
+    signal_of_mode: Any
+    refiner: Refiner = eqx.field(static=True)
+    deepest_rank: int = eqx.field(static=True)
+    capacity: int = eqx.field(static=True)
+
+
+# Each of the next two is a pair of programs. LLVM optimises the one that passes over the samples.
+# The other is long, and runs too briefly to repay that.
+
+
+def measure(
+    meter: Spectrometer, signals: jax.Array, bin_width: Any, goal: Goal, expected: Expected
+) -> tuple[Measured, Choice | None]:
+    """Only the values have a derivative."""
+    if not signals.shape[0]:
+        none = np.zeros(0)
+        return Measured(np.zeros((0, 3)), none > 0, none > 0, none, none), None
+    return _search(meter, signals, bin_width, *_spectra(meter, signals, bin_width, goal, expected))
+
+
+def differentiate(
+    meter: Spectrometer, segments: Segments, signals: jax.Array, choice: Choice, tangents: Any
+) -> Any:
+    """The values' derivatives, (modes, 3, patchpoints, 6), given `flown.Tangents.signals`."""
+    if not signals.shape[0]:
+        return np.zeros((0, 3, segments.bounds.shape[0], 6))
+    by_readings = _by_readings(meter, segments, signals, choice)
+    return _by_patchpoints(meter.window, segments, by_readings, tangents)
+
+
+@compiled(compiler_options=_LIGHT)
+def _spectra(
+    meter: Spectrometer, signals: jax.Array, bin_width: Any, goal: Goal, expected: Expected
+) -> tuple[Table, Floor, Cues]:
+    """Each signal's table and floor."""
+    cues = jax.lax.stop_gradient(Cues.of(goal, expected, bin_width))
+
+    def of_signal(row: Any) -> tuple[Table, Floor]:
+        table = Table.of(row[0], meter.window)
+        floor = picking.floor(table.amplitudes, meter.deepest_rank, cues, row[1])
+        return table._replace(window=None), Floor.of(table, floor)  # type: ignore[arg-type]
+
+    tables, floors = jax.lax.map(of_signal, (signals, _owners(meter, signals)))
+    return tables, floors, cues
+
+
+@compiled(compiler_options=COLD)
+def _search(
+    meter: Spectrometer, signals: jax.Array, bin_width: Any, tables: Table, floors: Any, cues: Cues
+) -> tuple[Measured, Choice]:
+    def of_signal(row: Any) -> Choice:
+        table, floor, own = row
+        table = table._replace(window=meter.window)
+        located = fitting.locate(table, meter.capacity, meter.refiner, floor, own * cues.favoured)
+        picks = jax.vmap(picking.pick, (None, 0))(located, cues)
+        readings = table.read(_probes(meter, located, picks), 3)
+        return Choice(located._replace(leftover=None), picks, readings)
+
+    def values_of(own: Choice) -> jax.Array:
+        return _values(own.located.unknowns, own.readings, meter.window, bin_width, own.picks)
+
+    choice = jax.lax.map(of_signal, (tables, floors, _owners(meter, signals)))
+    values = jax.vmap(values_of)(_following(meter, signals, choice))
+    own = meter.signal_of_mode, np.arange(len(meter.signal_of_mode))
+    values, pick = jax.tree.map(lambda leaf: leaf[own], (values, choice.picks))
+    frequencies = pick.rival * bin_width, pick.neighbour * bin_width
+    return Measured(values, pick.found, pick.largest, *frequencies), choice
+
+
+@compiled(compiler_options=COLD)
+def _by_readings(
+    meter: Spectrometer, segments: Segments, signals: jax.Array, choice: Choice
+) -> ByReadings:
+    def of_signal(row: tuple[Choice, jax.Array]) -> ByReadings:
+        (located, picks, readings), own = row
+        modes = len(own)
+        by_unknowns, by_held = jax.jacrev(
+            lambda unknowns, held: (
+                own[:, None] * _values(unknowns, held, meter.window, segments.bin_width, picks)
+            ).ravel(),
+            (0, 1),
+        )(located.unknowns, readings[:modes, :2])
+        at_peaks = readings[modes:].reshape(meter.capacity, -1, 3, 2)
+        system = linearize(meter.refiner, meter.window, at_peaks, located.unknowns, located.rules)
+        by_peaks = system.by_readings(by_unknowns).reshape(3 * modes, -1, 2, 2)
+        needed = jnp.append(own & ~picks.found, jnp.repeat(located.rules.found, at_peaks.shape[1]))
+        partials = jnp.concatenate([by_held, by_peaks], axis=1)
+        return ByReadings(_probes(meter, located, picks), needed, partials)
+
+    return jax.lax.map(of_signal, (_following(meter, signals, choice), _owners(meter, signals)))
+
+
+@compiled(compiler_options=_LIGHT)
+def _by_patchpoints(
+    window: Window, segments: Segments, by_readings: ByReadings, tangents: jax.Array
+) -> jax.Array:
+    def of_signal(row: tuple[ByReadings, jax.Array]) -> jax.Array:
+        return segments.split(by_samples(window, row[0])).swapaxes(0, 1) @ row[1]
+
+    rows = jnp.sum(jax.lax.map(of_signal, (by_readings, tangents)), axis=0).swapaxes(0, 1)
+    return rows.reshape(-1, 3, *rows.shape[1:])
+
+
+def _owners(meter: Spectrometer, signals: jax.Array) -> jax.Array:
+    """A row for each signal marks its modes."""
+    return meter.signal_of_mode == np.arange(len(signals))[:, None]
+
+
+def _probes(meter: Spectrometer, located: Located, picks: Pick) -> jax.Array:
+    """Where the values read a signal's transform: at the held frequencies, then for the peaks."""
+    return jnp.append(picks.held_at, meter.refiner.probes(located.unknowns[:, 0], located.rules))
+
+
+def _following(meter: Spectrometer, signals: jax.Array, choice: Choice) -> Choice:
+    """The same numbers, with derivatives by the signals."""
+
+    def of_signal(signal: jax.Array, own: Choice) -> Choice:
+        unknowns = fitting.following(signal, meter.window, own.located, meter.refiner)
+        located = own.located._replace(unknowns=unknowns)
+        readings = as_read(own.readings, signal, meter.window, _probes(meter, located, own.picks))
+        return Choice(located, own.picks, readings)
+
+    return jax.vmap(of_signal)(signals, choice)
+
+
+def _values(
+    unknowns: jax.Array, readings: jax.Array, window: Window, bin_width: Any, picks: Pick
+) -> jax.Array:
+    """Of every mode, in one signal."""
+    at = picks.held_at
+    apart = jnp.abs(unknowns[:, 0] - at[:, None]) > MAIN_LOBE / 2
+    held = fitting.held_phasors(window, unknowns, apart, at, readings[: len(at), 0])
+    peaks = jnp.where(picks.found[:, None], unknowns[picks.slot], jnp.column_stack([at, held]))
+    return jnp.column_stack([peaks[:, 0] * bin_width, turn(peaks[:, 1:], -peaks[:, 0])])

@@ -1,0 +1,104 @@
+"""One step of Optimistix's Gauss-Newton method, with our descent and our search.
+
+`optimistix.least_squares` would take a new Jacobian at every trial, inside one program. A Jacobian
+costs more than a flight, and most are not needed, so the flying is done outside and each trial's
+linearization is handed in.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import optimistix as optx
+
+from fddc_jax.runtime.compiled import COLD, compiled
+
+
+class Linearization(NamedTuple):
+    """Rows that are not being solved for hold zeros."""
+
+    rows: Any
+    gaps: Any
+    jacobian: Any  # of the rows
+    transitions: Any
+    anchor: Any  # the rows' Jacobian at the guess
+
+
+class Step(NamedTuple):
+    """From the accepted iterate."""
+
+    change: Any  # of the unknowns
+    gaps: Any  # that the linear model expects after it
+    bend: Any  # the relative size of its second-order effects
+    inverse: Any  # of that model: `.correction(rows, gaps)` is the step that would mend those
+
+
+class Trial(NamedTuple):
+    """A step, once flown.
+
+    Its nonlinearity is the correction that its departure from the linear model calls for, over
+    its own length. That needs no weights among frequencies, phases and gaps, and it forgives the
+    large but easily mended gaps that open in a curved valley.
+    """
+
+    linearization: Linearization
+    length: Any
+    nonlinearity: Any  # infinite for a flight that cannot be used
+    telling: Any  # 1 if it says anything about the size of the next step, else 0
+
+
+def acceptable(nonlinearity: Any) -> Any:
+    return nonlinearity < 1
+
+
+class Descent(optx.AbstractDescent):
+    """A minimum-norm step. `step` takes the search's region, and gives a `Step`."""
+
+    def init(self, y: Any, f_info_struct: Any) -> Linearization:
+        return jax.tree.map(jnp.zeros_like, f_info_struct.residual.linearization)
+
+    def query(self, y: Any, f_info: Any, state: Linearization) -> Linearization:
+        return f_info.residual.linearization
+
+
+class Search(optx.AbstractSearch):
+    """Its state and its step size are one region, which has `.exhausted` and `.cramped`."""
+
+    def step(
+        self, first_step: Any, y: Any, y_eval: Any, f_info: Any, f_eval_info: Any, state: Any
+    ) -> Any:
+        trial = f_eval_info.residual
+        adapted = self.adapt(state, trial)
+        region = jax.tree.map(lambda new, old: jnp.where(trial.telling, new, old), adapted, state)
+        return region, acceptable(trial.nonlinearity), optx.RESULTS.successful, region
+
+    @abc.abstractmethod
+    def adapt(self, region: Any, trial: Trial) -> Any:
+        """The region for the next step."""
+
+
+class _GaussNewton(optx.AbstractGaussNewton):
+    rtol: float
+    atol: float
+    norm: Callable[..., Any]
+    descent: Descent
+    search: Search
+    verbose: Callable[..., None]
+
+
+@compiled(compiler_options=COLD)
+def next_step(
+    descent: Descent, search: Search, region: Any, last: Linearization, step: Step, trial: Trial
+) -> tuple[Step, Any]:
+    """Given the `trial` of a `step` from `last`, the step and the region that follow."""
+    # No tolerances: those of the constraints decide when to stop.
+    solver: Any = _GaussNewton(0.0, 0.0, optx.max_norm, descent, search, lambda **_: None)
+    origin = jax.tree.map(jnp.zeros_like, step)
+    problem: Any = (lambda _, flown: (flown, None)), origin, trial, {}
+    state = solver.init(*problem, None, None, frozenset())
+    state = eqx.tree_at(lambda s: (s.search_state, s.descent_state), state, (region, last))
+    state = solver.step(*problem, state, frozenset())[1]
+    return state.y_eval, state.search_state

@@ -1,0 +1,1 @@
+"""What a mission asks of its orbits: altitude, eclipses and coverage."""

@@ -1,0 +1,106 @@
+"""The report as plain data, field for field as its JSON has it. What does not apply is None."""
+
+import dataclasses
+import json
+import os
+from pathlib import Path
+
+from fddc_jax.io.solution import as_record
+from fddc_jax.runtime.atomic import write_atomically
+
+FORMAT = 1
+FILE_NAME = "report.json"
+
+
+@dataclasses.dataclass(frozen=True)
+class Range:
+    min: float
+    max: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Eclipse:
+    body: str  # "earth" or "moon"
+    start: str
+    day: float  # of the start, counted from the report's
+    minutes: float
+    kind: str  # "umbra" if the Sun is ever wholly hidden, or else "penumbra"
+    umbra_minutes: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Hidden:
+    share: float
+    hours: float
+    longest_minutes: float
+
+
+@dataclasses.dataclass(frozen=True)
+class SatelliteReport:
+    name: str
+    status: str | None  # the corrector's; a file has none
+    perilune_km: Range | None = None
+    apolune_km: Range | None = None
+    lowest_altitude_km: float | None = None
+    lowest_at: str | None = None
+    eclipses: list[Eclipse] | None = None
+    hidden_from_earth: Hidden | None = None
+    patchpoint_jumps_mm_s: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Dilution:
+    """Of precision, while at least four satellites are in view."""
+
+    gdop_median: float
+    gdop_95: float
+    pdop_median: float
+    pdop_95: float
+    gdop_under_6: float  # a share of all the time
+
+
+@dataclasses.dataclass(frozen=True)
+class Coverage:
+    """Each dict is by the least number of satellites in view, from "1" to "4"."""
+
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+    mask_deg: float
+    in_view: dict[str, float]
+    by_year: list[dict[str, float]]
+    longest_gap_minutes: dict[str, float]
+    dilution: Dilution | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Approach:
+    km: float
+    at: str
+    satellites: tuple[str, str]
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Report:
+    """What `report` found. `print` gives its tables."""
+
+    start: str | None
+    stop: str | None
+    days: float
+    satellites: list[SatelliteReport]
+    sites: list[Coverage]
+    closest_approach: Approach | None
+
+    def to_json(self) -> str:
+        return json.dumps({"format": FORMAT} | as_record(self), indent=2, allow_nan=False)
+
+    def save(self, directory: str | os.PathLike[str]) -> Path:
+        """Write DIR/report.json."""
+        path = Path(directory).expanduser() / FILE_NAME
+        write_atomically(path, f"{self.to_json()}\n".encode())
+        return path
+
+    def __repr__(self) -> str:
+        from fddc_jax.requirements.text import format_tables
+
+        return format_tables(self)

@@ -1,0 +1,64 @@
+"""Where the Earth, the Sun and the Moon's surface are: Moon-centred and inertial, in km."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+import ephemeris_cache
+from ephemeris_cache.kernel import KernelPath
+from ephemeris_cache.orientation import orientation_table
+from fddc_jax.constants import Constants
+from fddc_jax.io.sites import Site
+
+Vectors = Callable[[np.ndarray], np.ndarray]  # times to rows
+_CHUNK = 4096  # times whose coefficients fit in the processor's cache
+
+
+@dataclasses.dataclass(frozen=True)
+class Sky:
+    earth: Vectors
+    sun: Vectors | None  # None without an epoch, when times count from the start
+    moon_radius: float  # zero if it is not known
+
+    @property
+    def dated(self) -> bool:
+        return self.sun is not None
+
+
+def real_sky(start_et: float, stop_et: float, kernel: KernelPath, moon_radius: float) -> Sky:
+    table = ephemeris_cache.load_table(start_et, stop_et, kernel)
+    earth, sun = (_series(table, part) for part in np.split(table.coefficients, 2, axis=-1))
+    return Sky(earth, sun, moon_radius)
+
+
+def circular_sky(constants: Constants, mu: float) -> Sky:
+    def earth(times: np.ndarray) -> np.ndarray:
+        angle = times / constants.time_s
+        return -constants.length_km * np.stack([np.cos(angle), np.sin(angle), 0 * angle], -1)
+
+    return Sky(earth, None, constants.secondary_radius(mu) * constants.length_km)
+
+
+def zenith(site: Site, start_et: float, stop_et: float) -> Vectors:
+    """The site's unit vector as the Moon turns."""
+    ring = math.cos(site.latitude)
+    mapped = ring * math.cos(site.longitude), ring * math.sin(site.longitude)
+    principal = np.array([*mapped, math.sin(site.latitude)]) @ ephemeris_cache.TO_MEAN_EARTH
+    table = orientation_table(start_et, stop_et)
+    return _series(table, principal @ table.coefficients.reshape(len(table.coefficients), -1, 3, 3))
+
+
+def _series(table: ephemeris_cache.Table, coefficients: np.ndarray) -> Vectors:
+    def evaluate(ets: np.ndarray) -> np.ndarray:
+        places = (ets - table.start_et) / table.interval_s
+        rows = np.clip(places.astype(int), 0, len(coefficients) - 1)
+        vectors = np.empty((len(ets), 1, 3))
+        for part in (slice(first, first + _CHUNK) for first in range(0, len(ets), _CHUNK)):
+            basis = chebvander(2 * (places[part] - rows[part]) - 1, coefficients.shape[1] - 1)
+            vectors[part] = np.ascontiguousarray(basis)[:, None] @ coefficients[rows[part]]
+        return vectors[:, 0]
+
+    return evaluate

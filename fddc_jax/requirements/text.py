@@ -1,0 +1,103 @@
+"""The report as tables."""
+
+from collections.abc import Iterable, Sequence
+
+from fddc_jax.requirements.records import Coverage, Eclipse, Range, Report, SatelliteReport
+
+_LONGEST = 5  # eclipses listed for each satellite and body, unless all are asked for
+_NONE = "n/a"
+
+
+def format_tables(report: Report, all_eclipses: bool = False) -> str:
+    when = f"{report.start} to {report.stop}" if report.start else "No epoch, so no eclipses"
+    blocks = [f"{when}; {report.days:,.1f} days", _orbits(report.satellites)]
+    if approach := report.closest_approach:
+        pair = " and ".join(approach.satellites)
+        blocks.append(f"Closest approach: {approach.km:,.1f} km, {pair}, at {approach.at}")
+    blocks += [
+        _eclipses(one, all_eclipses) for one in report.satellites if one.eclipses is not None
+    ]
+    return "\n\n".join([*blocks, *map(_site, report.sites)])
+
+
+def tally(body: str, minutes: Sequence[float]) -> str:
+    count = {0: "no eclipse", 1: "1 eclipse"}.get(len(minutes), f"{len(minutes):,} eclipses")
+    longest = f" (longest {max(minutes):.1f} min)" if len(minutes) else ""
+    return f"{count} by the {body.title()}{longest}"
+
+
+def _orbits(satellites: Iterable[SatelliteReport]) -> str:
+    rows = [
+        ["satellite", "perilune", "apolune", "lowest", "hidden from", "longest", "jumps"],
+        ["", "radius (km)", "radius (km)", "altitude (km)", "Earth (h)", "(min)", "(mm/s)"],
+    ]
+    for one in satellites:
+        hidden, failed = one.hidden_from_earth, one.status not in (None, "converged")
+        rows.append(
+            [
+                f"{one.name}: NOT CONVERGED ({one.status})" if failed else one.name,
+                _range(one.perilune_km),
+                _range(one.apolune_km),
+                _number(one.lowest_altitude_km, ",.1f"),
+                _number(hidden.hours if hidden else None, ",.1f"),
+                _number(hidden.longest_minutes if hidden else None, ".1f"),
+                _number(one.patchpoint_jumps_mm_s, ".3g"),
+            ]
+        )
+    return _aligned(rows)
+
+
+def _eclipses(satellite: SatelliteReport, everything: bool) -> str:
+    eclipses, tallies, shown = satellite.eclipses or [], [], []
+    for body in ("earth", "moon"):
+        its = sorted((one for one in eclipses if one.body == body), key=lambda one: -one.minutes)
+        tallies.append(tally(body, [one.minutes for one in its]))
+        shown += its if everything else its[:_LONGEST]
+    lines = [f"{satellite.name}: {', '.join(tallies)}"]
+    if shown:
+        rows = map(_eclipse, sorted(shown, key=lambda one: one.day))
+        lines.append(_aligned([["start", "by the", "kind", "length", "in umbra"], *rows]))
+    if len(shown) < len(eclipses):
+        lines.append("  These are the longest. The JSON, or --all-eclipses, lists every one.")
+    return "\n".join(lines)
+
+
+def _eclipse(one: Eclipse) -> list[str]:
+    return [one.start, one.body.title(), one.kind, _clock(one.minutes), _clock(one.umbra_minutes)]
+
+
+def _site(site: Coverage) -> str:
+    periods = {"overall": site.in_view} | {f"year {n}": y for n, y in enumerate(site.by_year, 1)}
+    rows = [["in view, at least", *site.in_view]]
+    rows += [[name, *(f"{s:.2%}" for s in shares.values())] for name, shares in periods.items()]
+    rows.append(["longest gap (h)", *(f"{m / 60:,.2f}" for m in site.longest_gap_minutes.values())])
+    lines = [
+        f"{site.name}: latitude {site.latitude_deg:g} deg, longitude {site.longitude_deg:g} deg, "
+        f"mask {site.mask_deg:g} deg",
+        _aligned(rows),
+    ]
+    if dop := site.dilution:
+        lines.append(
+            f"  With four in view, GDOP has median {dop.gdop_median:.1f} and 95th percentile "
+            f"{dop.gdop_95:.1f}, and PDOP {dop.pdop_median:.1f} and {dop.pdop_95:.1f}.\n"
+            f"  GDOP is under 6 for {dop.gdop_under_6:.1%} of all the time."
+        )
+    return "\n".join(lines)
+
+
+def _range(radii: Range | None) -> str:
+    return f"{radii.min:,.0f} to {radii.max:,.0f}" if radii else _NONE
+
+
+def _number(value: float | None, style: str) -> str:
+    return _NONE if value is None else format(value, style)
+
+
+def _clock(minutes: float) -> str:
+    return "{} min {:02} s".format(*divmod(round(60 * minutes), 60))
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], others)] for row in rows)
+    return "\n".join(f"  {'  '.join(cells)}" for cells in lines)

@@ -1,0 +1,1 @@
+"""What a call adds to the solver in Python: progress, checkpoints, messages, many satellites."""

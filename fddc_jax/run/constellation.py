@@ -1,0 +1,209 @@
+"""Satellites whose phases are set relative to one another."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from fddc_jax import rules
+from fddc_jax.checks import is_traced
+from fddc_jax.correction.modes import Mode, as_goal, check_modes
+from fddc_jax.correction.options import Options
+from fddc_jax.correction.patchpoints import Patchpoints
+from fddc_jax.correction.result import Remarks, Report, Result
+from fddc_jax.correction.setup import set_up
+from fddc_jax.correction.shooting import Shooting
+from fddc_jax.correction.status import Status
+from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
+from fddc_jax.dynamics.model import Model
+from fddc_jax.dynamics.osculating import from_elements
+from fddc_jax.elements import Elements
+from fddc_jax.errors import InputError
+from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.run.batch import run_batch
+from fddc_jax.run.correct import refuse_hopeless_targets, run_one
+from fddc_jax.run.progress import Progress
+
+_WORTH_A_BATCH = 16  # fewer are done sooner one by one than a batch is compiled
+
+
+class Satellite(eqx.Module):
+    """A guess, and the phases of its modes relative to those of another satellite.
+
+    `state` is as for `correct`. `modes` replace or add to the constellation's. `solar_pressure`
+    replaces the model's.
+    """
+
+    name: str = eqx.field(static=True)
+    state: Any
+    relative_to: str | None = eqx.field(default=None, static=True, kw_only=True)
+    phase_offsets: Mapping[str, Any] = eqx.field(default_factory=dict, kw_only=True)
+    modes: Mapping[str, Mode] = eqx.field(default_factory=dict, kw_only=True)
+    solar_pressure: SolarPressure | None = eqx.field(default=None, kw_only=True)
+
+    def _in(self, model: Model) -> Model:
+        if not isinstance(self.solar_pressure, SolarPressure | None):
+            raise InputError(f"solar_pressure is {self.solar_pressure!r}. Give a SolarPressure.")
+        return model if self.solar_pressure is None else model._with(self.solar_pressure)
+
+
+def lay_out(
+    model: Model,
+    elements: Elements,
+    satellites: int,
+    planes: int,
+    *,
+    phasing: int = 1,
+    orbit_mode: str = "S",
+    plane_mode: str = "M",
+) -> list[Satellite]:
+    """A Walker pattern of "sat1", "sat2", ..., each relative to the first, which has `elements`.
+
+    From plane to plane the mean anomaly advances by `phasing` turns over `satellites`. The phase
+    of `orbit_mode` follows the mean anomaly, and that of `plane_mode` follows minus the node.
+    """
+    counts = (satellites, planes, phasing)
+    if not all(isinstance(n, int | np.integer) for n in counts) or min(satellites, planes) < 1:
+        raise InputError(f"satellites, planes and phasing are {counts}. Give whole numbers.")
+    if satellites % planes:
+        raise InputError(f"{satellites} satellites do not fill {planes} planes. Give a multiple.")
+    laid = []
+    for number in range(satellites):
+        plane, slot = divmod(number, satellites // planes)
+        node = math.tau * plane / planes
+        anomaly = math.tau * (slot * planes + phasing * plane) / satellites
+        own = elements._replace(
+            raan=elements.raan + node, mean_anomaly=elements.mean_anomaly + anomaly
+        )
+        offsets = {orbit_mode: math.remainder(anomaly, math.tau)}
+        offsets[plane_mode] = math.remainder(-node, math.tau)
+        relation: Any = {"relative_to": "sat1", "phase_offsets": offsets} if number else {}
+        laid.append(Satellite(f"sat{number + 1}", from_elements(model, own), **relation))
+    return laid
+
+
+def correct_constellation(
+    model: Model,
+    satellites: Sequence[Satellite],
+    sampling: Sampling,
+    modes: Mapping[str, Mode] | None = None,
+    *,
+    method: str | None = None,
+    options: Options | None = None,
+    progress: Progress | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> dict[str, Result]:
+    """Correct each satellite after its reference, many at a time where that pays."""
+    if not satellites or not all(isinstance(one, Satellite) for one in satellites):
+        raise InputError("satellites must be a list of fddc.Satellite, such as lay_out returns.")
+    own_modes = {one.name: {**(modes or {}), **one.modes} for one in satellites}
+    waves = _check_relations(satellites, own_modes)
+    job = _Job(model, sampling, method, options, progress, checkpoint, len(satellites) > 1)
+    # Whatever is wrong with any satellite is refused before work starts on the first.
+    problems = {one.name: job.set_up(one, own_modes[one.name]) for one in satellites}
+    results: dict[str, Result] = {}
+    for wave in ([satellites[index] for index in indices] for indices in waves):
+        ready = []
+        for one in wave:
+            reference = results.get(one.relative_to or "")
+            if reference is not None and not is_traced(reference) and not reference.converged:
+                results[one.name] = _orphan(problems[one.name], one, tuple(own_modes[one.name]))
+            else:
+                ready.append((one, with_offsets(own_modes[one.name], one, reference)))
+        for (one, _), result in zip(ready, job.correct(ready), strict=True):
+            results[one.name] = _inherit_failure(result, results.get(one.relative_to or ""))
+    return {one.name: results[one.name] for one in satellites}
+
+
+def with_offsets(modes: Mapping[str, Mode], one: Any, reference: Any) -> dict[str, Mode]:
+    """The modes, with each phase offset turned into a target."""
+    if reference is not None and not is_traced(reference):
+        reference = jax.device_get(reference)  # NumPy's arithmetic needs no compiling
+    phases = {key: reference.modes[key].phase + value for key, value in one.phase_offsets.items()}
+    return {
+        key: dataclasses.replace(mode, phase=phases[key]) if key in phases else mode
+        for key, mode in modes.items()
+    }
+
+
+@dataclasses.dataclass(frozen=True)
+class _Job:
+    model: Model
+    sampling: Sampling
+    method: Any
+    options: Options | None
+    progress: Progress | None
+    checkpoint: str | os.PathLike[str] | None
+    several: bool
+
+    def set_up(self, one: Satellite, modes: Mapping[str, Mode]) -> Shooting:
+        try:
+            model = one._in(self.model)
+            return set_up(model, one.state, self.sampling, modes, self.method, self.options)
+        except InputError as error:
+            raise InputError(f"Satellite {one.name!r}: {error}") from None
+
+    def correct(self, ready: list[tuple[Satellite, dict[str, Mode]]]) -> list[Result]:
+        shapes = {tuple((k, m.signal, m.peak) for k, m in modes.items()) for _, modes in ready}
+        plain = not any(isinstance(one.state, Patchpoints) for one, _ in ready)
+        if (
+            len(ready) < _WORTH_A_BATCH
+            or not plain
+            or len(shapes) > 1
+            or is_traced(self.model, ready)
+        ):
+            return [self._correct_one(*pair) for pair in ready]
+        states = np.array([one.state for one, _ in ready], float)
+        goal = jax.tree.map(
+            lambda *rows: np.stack(rows),
+            *(as_goal(modes, self.model._forcing()) for _, modes in ready),
+        )
+        settings = self.method, self.options, self.progress, self.checkpoint
+        model: Any = self.model
+        if any(one.solar_pressure for one, _ in ready):
+            own = (one.solar_pressure or model._unshaded()[1] for one, _ in ready)
+            model = model._with(jax.tree.map(lambda *rows: np.stack(rows), *own))
+        batch = run_batch(model, states, self.sampling, ready[0][1], goal, *settings)
+        return [batch[row] for row in range(len(ready))]
+
+    def _correct_one(self, one: Satellite, modes: Mapping[str, Mode]) -> Result:
+        def tell(line: str) -> None:
+            if self.progress:
+                self.progress(f"{one.name}: {line}" if self.several else line)
+
+        result = run_one(self.set_up(one, modes), tuple(modes), tell, self.checkpoint)
+        return result if self.several else refuse_hopeless_targets(result)
+
+
+def _check_relations(satellites: Sequence[Satellite], modes: Mapping[Any, Any]) -> Any:
+    """The satellites' numbers, in waves that each need only those before."""
+    names = [one.name for one in satellites]
+    waves = rules.reference_waves(names, [one.relative_to for one in satellites])
+    for one in satellites:
+        rules.check_name(one.name, "A satellite's name")
+        check_modes(modes[one.name])
+        reference = modes.get(one.relative_to)
+        rules.check_offsets(
+            one.name, one.relative_to, one.phase_offsets, modes[one.name], reference
+        )
+    return waves
+
+
+def _inherit_failure(result: Result, reference: Result | None) -> Result:
+    """When traced, a satellite is corrected whatever became of its reference."""
+    if reference is None or not is_traced(reference):
+        return result
+    code = jax.numpy.where(reference.converged, result._report.code, Status.REFERENCE_FAILED)
+    return eqx.tree_at(lambda r: r._report.code, result, code)
+
+
+def _orphan(problem: Shooting, one: Satellite, names: tuple[str, ...]) -> Result:
+    report = Report.unflown(problem.guess, len(names), Status.REFERENCE_FAILED)
+    message = f"Its reference, {one.relative_to}, did not converge. Mend that one first."
+    times, report = jax.device_put((problem.segments.patch_times, report))
+    return Result(times, report, names, Remarks(message))

@@ -1,0 +1,278 @@
+"""Warnings, and the reason for a failure, in a designer's terms."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fddc_jax.correction import flown
+from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, Goal
+from fddc_jax.correction.phasors import to_polar
+from fddc_jax.correction.result import Remarks, Report
+from fddc_jax.correction.shooting import Shooting
+from fddc_jax.correction.status import Status
+from fddc_jax.lines import remarks as lines
+from fddc_jax.propagation.accuracy import Accuracy
+from fddc_jax.spectrum import hann
+
+_DRIFT = 0.02  # bins; between the halves of a regular orbit, a clean peak moves far less
+_HIGHEST_RESONANCE = 8  # those of higher order are too thin to stop the solver
+
+
+def coupling_warnings(names: Sequence[str], goal: Goal) -> tuple[str, ...]:
+    both: Any = np.asarray(goal.given)[..., [FREQUENCY, AMPLITUDE]].all(-1)
+    return tuple(
+        f"Mode {name} targets both frequency and amplitude. They are coupled, so there may be no "
+        "orbit that has both; drop one if the run stalls."
+        for index, name in enumerate(names)
+        if both[..., index].any()
+    )
+
+
+def remarks(names: Sequence[str], shooting: Shooting, report: Report) -> Remarks:
+    """For one satellite, whose arrays are concrete."""
+    warnings = (*coupling_warnings(names, shooting.goal), *_warnings(names, shooting, report))
+    warnings += tuple(_of_lines(names, shooting, report))
+    if np.isfinite(report.nearest):
+        warnings += tuple(shooting.model._cautions(float(report.nearest)))
+    if report.code == Status.CONVERGED:
+        return Remarks("", warnings)
+    if report.reach.any():
+        return Remarks(_out_of_reach(shooting.goal, report), warnings)
+    if forced := np.flatnonzero(report.comparison.forced).tolist():
+        about = names, shooting.model._forcing(), float(shooting.segments.bin_width)
+        return Remarks(lines.forced(report.comparison.survey, forced[0], *about))
+    return Remarks(" ".join(_reasons(names, shooting, report)), warnings)
+
+
+def _warnings(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
+    width, nyquist = float(shooting.segments.bin_width), np.pi / float(shooting.segments.step)
+    measured = report.code not in (Status.ESCAPE, Status.IMPACT)
+    if report.off_slice and report.code == Status.CONVERGED:
+        yield (
+            "The guess was too far off to define one answer, so this one depends on the solver's "
+            "path and its derivatives are NaN. For derivatives, use it as the guess."
+        )
+    for index, name in enumerate(names if measured else ()):
+        frequency, neighbour = report.modes[index, FREQUENCY], report.neighbour[index]
+        if neighbour > 0 and not (shooting.goal.removes[index] or report.comparison.made):
+            yield (
+                f"Mode {name} at {frequency:.6g} has another peak at {neighbour:.6g}, "
+                f"{abs(neighbour - frequency) / width:.1f} bins away, so its values depend on the "
+                "span. A longer span would separate them."
+            )
+        if report.leads[index]:
+            yield (
+                f"Mode {name} is measured before that slightly larger peak is subtracted, as no "
+                "nearby orbit meets its targets the other way round. `analyze` takes the larger "
+                "first, and so gives it other values."
+            )
+        if report.rival[index] > 0 and shooting.goal.rank[index] > 0:
+            yield (
+                f"Mode {name} was followed to {frequency:.6g}; its rank in the guess now belongs "
+                f"to the peak at {report.rival[index]:.6g}."
+            )
+        if report.absent[index] and shooting.goal.removes[index]:
+            yield (
+                f"Mode {name} had no peak in the guess, so there was nothing to remove. If the "
+                "orbit still swings, `near` is wrong."
+            )
+        if not report.found[index] and not shooting.goal.given[index, AMPLITUDE]:
+            yield f"Mode {name} has no peak; its values are those of the transform at `near`."
+        elif frequency > 0.5 * nyquist:
+            yield (
+                f"Mode {name} at {frequency:.6g} is near the Nyquist frequency {nyquist:.6g}, so "
+                "it may be an alias. Raise samples."
+            )
+
+
+def _of_lines(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
+    comparison, model = report.comparison, shooting.model
+    if not comparison.made:
+        return
+    joint = to_polar(comparison.values)
+    for index in np.flatnonzero(comparison.differs).tolist():
+        frequency, amplitude, phase = joint[index]
+        yield (
+            f"Mode {names[index]} is blended with lines beside it. Fitted together with them, the "
+            f"orbit's own has frequency {frequency:.6g}, amplitude {amplitude:.4g} and phase "
+            f"{phase:.4g}."
+            + (' Set the refinement to "joint" to target that.' * shooting.names_refiner)
+        )
+    sizes = np.maximum(joint[:, AMPLITUDE], comparison.scale)
+    unresolved = lines.unresolved(
+        comparison.survey, names, model._forcing(), sizes, model.constants.year
+    )
+    yield from (
+        text for name, text in unresolved.items() if shooting.goal.targeted[names.index(name)]
+    )
+
+
+def _reasons(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
+    status = Status(int(report.code))
+    if status == Status.LOST_MODE:
+        yield _lost(names, shooting.goal, report)
+    else:
+        yield _HEADLINES[status].format(iterations=int(report.iterations))
+    if status in (Status.ESCAPE, Status.IMPACT):
+        return
+    yield from _misses(names, shooting.goal, report)
+    causes = [*_resonances(names, shooting.goal, report), *_causes(names, shooting, report)]
+    yield from causes
+    if not causes and status != Status.LOST_MODE:
+        yield (
+            "No orbit near the guess seems to meet all these targets. Move them closer to the "
+            "guess's values, drop one, or start from a nearer guess."
+        )
+
+
+_HEADLINES = {
+    Status.STALLED: "The run stalled after {iterations} iterations.",
+    Status.MAX_ITERATIONS: "The run reached max_iterations, {iterations}. Raise it, or use this "
+    "result as the guess.",
+    Status.IMPACT: "The orbit hits the Moon within the span. Raise its perilune, or start from "
+    "a frozen orbit.",
+    Status.ESCAPE: "The orbit escapes from the Moon within the span. Check the guess; if the "
+    "orbit is unstable, use multiple shooting.",
+    Status.INACCURATE: "The answer does not hold on a finer integration grid.",
+}
+
+
+def _out_of_reach(goal: Goal, report: Report) -> str:
+    index, frequencies = np.argmax(report.reach), report.modes[:, FREQUENCY]
+    own, target, reach = (
+        frequencies[index],
+        goal.frequencies(frequencies)[index],
+        report.reach[index],
+    )
+    return (
+        f"The target frequency {target:.9g} is out of reach: over this span, these patchpoints "
+        f"allow {own - reach:.9g} to {own + reach:.9g}. Start from an orbit of period "
+        f"{2 * np.pi / target:.9g}."
+    )
+
+
+def _lost(names: Sequence[str], goal: Goal, report: Report) -> str:
+    for index in np.flatnonzero(goal.given[:, : PHASE + 1].any(1)).tolist():
+        name, frequency = names[index], report.modes[index, FREQUENCY]
+        if report.comparison.differs[index]:
+            return (
+                f"Mode {name} meets its targets only as a blend with the lines beside it, and the "
+                "orbit's own mode does not. Lengthen the span, or leave the refinement unnamed."
+            )
+        if report.rival[index] > 0:
+            return (
+                f"Mode {name} was lost: it was followed to {frequency:.6g}, but the peak at "
+                f"{report.rival[index]:.6g} would now be picked. If the first is the one meant, "
+                "set `near` to it."
+            )
+        if not report.found[index] and not goal.given[index, AMPLITUDE]:
+            where = f"of rank {goal.rank[index]}" if goal.rank[index] else f"near {frequency:.6g}"
+            return (
+                f"Mode {name} was lost: its signal has no peak {where}. Look at the guess's "
+                "spectrum, and choose the signal and the peak from it."
+            )
+    return "A mode was lost: every step towards the targets moved it onto another peak."
+
+
+def _misses(names: Sequence[str], goal: Goal, report: Report) -> Iterator[str]:
+    misses = report.modes - _targets(goal, report)
+    misses[:, PHASE] = np.angle(np.exp(1j * misses[:, PHASE]))
+    parts = [
+        f"{('frequency', 'amplitude', 'phase')[column]} {names[row]} by {misses[row, column]:.1e}"
+        for row, column in np.argwhere(goal.given[:, :3])
+    ]
+    if report.gap > 0:
+        parts.append(f"continuity by {report.gap:.1e}")
+    if parts:
+        yield f"The best iterate misses {', '.join(parts)}."
+
+
+def _targets(goal: Goal, report: Report) -> np.ndarray:
+    return np.column_stack([goal.frequencies(report.modes[:, FREQUENCY]), goal.values[:, 1:3]])
+
+
+def _resonances(names: Sequence[str], goal: Goal, report: Report) -> Iterator[str]:
+    """Whole ratios of two modes' frequencies that lie between the best iterate and the targets."""
+    reached = report.modes[:, FREQUENCY]
+    wanted = np.where(goal.given[:, FREQUENCY], goal.frequencies(reached), reached)
+    for fast, slow in itertools.permutations(
+        np.flatnonzero(report.found & (reached > 0)).tolist(), 2
+    ):
+        low, high = sorted(rates[fast] / rates[slow] for rates in (reached, wanted))
+        order = math.floor(high)
+        if low < order and 2 <= order <= _HIGHEST_RESONANCE:
+            yield (
+                f"Modes {names[fast]} and {names[slow]} meet their {order}:1 resonance on the way "
+                "to the targets, and motion near it is chaotic. Start from a guess on the "
+                "targets' side of it."
+            )
+
+
+def _causes(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
+    if not names or not np.isfinite(report.states).all():
+        return
+    signals = _signals(shooting, report.states)
+    width = float(shooting.segments.bin_width)
+    for index in np.flatnonzero(shooting.goal.given[:, : PHASE + 1].any(1) & report.found).tolist():
+        name, place = names[index], report.modes[index, FREQUENCY] / width
+        signal = signals[shooting.spectrometer.signal_of_mode[index]]
+        if not np.isfinite([*signal[-1:], place]).all():
+            return
+        early, late = (_peak_near(half, place / 2) * 2 for half in np.array_split(signal, 2))
+        spectrum = _spectrum(signal, signal.size)
+        goal = shooting.goal
+        lag = np.angle(np.exp(1j * (report.modes[index, PHASE] - goal.values[index, PHASE])))
+        if (
+            len(report.states) > 1
+            and goal.rank[index] == 1
+            and goal.given[index, PHASE]
+            and abs(lag) > 0.1
+        ):
+            yield (
+                f"As the gaps closed, the orbit slid {lag:.2f} rad from the phase of mode {name}: "
+                "a resonance pulls it, and no solution at that phase is near. Move the epoch by "
+                "a day or two, or leave the phase free."
+            )
+        elif spectrum[-len(spectrum) // 10 :].max() > 0.03 * spectrum.max():
+            yield (
+                f"The signal of mode {name} is strong up to the Nyquist frequency, so its "
+                "harmonics alias onto other peaks. Raise samples."
+            )
+        elif report.neighbour[index] > 0 or place < hann.MAIN_LOBE:
+            yield (
+                f"Mode {name} is too close to another peak for this span, or smeared by a "
+                "resonance. Lengthen the span, or ask for a larger amplitude."
+            )
+        elif abs(late - early) > _DRIFT:
+            yield (
+                f"The frequency of mode {name} differs by {abs(late - early) * width:.1e} between "
+                "the halves of the span: the motion is chaotic or resonant. Move the target "
+                "frequency or amplitude a little, or shorten the span."
+            )
+
+
+def _signals(shooting: Shooting, states: Any) -> np.ndarray:
+    model, segments = shooting.model, shooting.segments
+    accuracy = Accuracy(*map(np.float64, Accuracy(core=1e-5)))
+    flight, _ = flown.fly_segments(model, segments, states, accuracy)
+    signals = flown.sample_signals(model, segments, shooting.signals, flight)
+    return np.asarray(signals)[:, : segments.samples]
+
+
+def _spectrum(signal: np.ndarray, size: int) -> np.ndarray:
+    window = hann.window(signal.size)
+    return np.abs(np.fft.rfft((signal - np.average(signal, weights=window)) * window, size))
+
+
+def _peak_near(signal: np.ndarray, place: float, padding: int = 8) -> float:
+    """In bins, by a parabola through the logarithm of a padded transform."""
+    spectrum = np.log(_spectrum(signal, padding * signal.size) + 1e-300)
+    low = int(np.clip((place - 1.5) * padding, 1, len(spectrum) - 2))
+    top = low + int(np.argmax(spectrum[low : min(low + 3 * padding, len(spectrum) - 1)]))
+    left, middle, right = spectrum[top - 1 : top + 2]
+    return (
+        top + np.clip((left - right) / (2 * (left - 2 * middle + right) - 1e-300), -1, 1)
+    ) / padding
