@@ -50,7 +50,9 @@ def describe(
 
     errors = width * np.where(seen.fitted, _FITTED_ERROR, _HELD_ERROR)
     basis = Basis({mode.name: mode.frequency for mode in free}, weights, forcing, errors)
-    labels = [named([*names, *sorted(forcing)], row) for row in multiples]
+    terms = [*names, *forcing]  # the survey has the forcing in alphabetical order
+    order = [[*names, *sorted(forcing)].index(term) for term in terms]
+    labels = [named(terms, row[order]) for row in multiples]
     lines = []
     for signal, inventory, floor in zip(SIGNALS, found, floors, strict=True):
         rest = zip(inventory.frequency[len(known) :], inventory.error[len(known) :], strict=True)

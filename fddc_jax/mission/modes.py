@@ -10,7 +10,6 @@ import numpy as np
 
 from fddc_jax import rules
 from fddc_jax.checks import as_state, is_traced
-from fddc_jax.correction.corrector import correct
 from fddc_jax.correction.patchpoints import Patchpoints, on_samples
 from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.model import Model
@@ -26,6 +25,7 @@ from fddc_jax.mission.guesses import build_guess
 from fddc_jax.mission.setup import build_model, build_sampling, model_of
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import check_flight
+from fddc_jax.run.correct import correct
 
 _JOINED = 1e-6  # the largest gap of a trajectory whose spectrum is its orbit's
 _FEWEST_SAMPLES = 64
