@@ -20,7 +20,7 @@ from ephemeris_cache.spice import loaded
 from fddc_jax.errors import InputError
 from fddc_jax.io.compression import unpacked
 from fddc_jax.io.solution import load_solution
-from fddc_jax.io.tables.reader import Choices, read_table
+from fddc_jax.io.tables.reader import Choices, read_columns
 from fddc_jax.io.text import MAX_BYTES
 from fddc_jax.io.trajectories.stk import read_stk
 from fddc_jax.mission.export import export, naif_code
@@ -47,7 +47,7 @@ def time_reading(spelling: str) -> None:
     seconds = []
     for rows in (2**17, 2**20):
         data, start = table(rows, spelling), time.process_time()
-        read_table(data, "table", Choices())
+        read_columns(data, "table", Choices())
         seconds.append(time.process_time() - start)
     print(
         f"2^20 rows, {spelling}: {seconds[1]:.1f} s, {seconds[1] / seconds[0]:.1f} times that of "

@@ -51,11 +51,12 @@ def label_peaks(
     basis = search.basis()
 
     def label(frequency: float, error: float) -> dict[str, int] | None:
-        own = (m.name for m in search.modes if abs(m.frequency - frequency) < RESOLUTION * width)
-        name = next(own, None)
-        return {name: 1} if name else basis.label(frequency, _SLACK * width, error)
+        speed, sign = abs(frequency), -1 if frequency < 0 else 1
+        own = ({m.name: 1} for m in search.modes if abs(m.frequency - speed) < RESOLUTION * width)
+        multiples = next(own, None) or basis.label(speed, _SLACK * width, error)
+        return multiples and {name: sign * count for name, count in multiples.items()}
 
-    return search.modes, list(map(label, np.abs(frequencies), errors))
+    return search.modes, list(map(label, frequencies, errors))
 
 
 class _Trial(NamedTuple):

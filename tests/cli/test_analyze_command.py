@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import subprocess
@@ -69,6 +70,57 @@ def test_a_constant_has_only_flagged_peaks(analyze):
     assert "noise or rounding could explain it" in analyze(table(TIMES))
 
 
+def test_columns_share_their_frequencies(analyze):
+    other = 0.5 * np.cos(9.3 * TIMES + 2)
+    text = "t,x,y\n" + "".join(f"{t},{x},{y}\n" for t, x, y in np.c_[TIMES, VALUES, other])
+    result = analyze(text, "--column", "y", "--column", "x", "--json")
+    first, second = result["peaks"]
+    assert result["column"] == ["y", "x"] and result["mean"] == pytest.approx([0, 3], abs=1e-6)
+    assert [first["frequency"], *first["amplitude"]] == pytest.approx([4.1, 0, 2], abs=1e-5)
+    assert [second["frequency"], *second["phase"]] == pytest.approx([9.3, 2, -1], abs=1e-5)
+    rows = [row.split() for row in analyze(text, "--column", "y", "--column", "x").splitlines()]
+    assert rows[-1][0] == "x" and float(rows[-1][1]) == pytest.approx(0.25, abs=1e-5)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.005])
+def test_a_complex_signal_has_signed_frequencies(analyze, jitter):
+    times = (TIMES + jitter * np.sin(np.arange(SAMPLES)))[:480]
+    values = 1j + 2 * np.exp(1j * (0.5 - 4.1 * times)) + 0.25 * np.exp(4.1j * times)
+    text = "t,x,y\n" + "".join(
+        f"{t},{x},{y}\n" for t, x, y in np.c_[times, values.real, values.imag]
+    )
+    np.save(array := io.BytesIO(), np.c_[times, values])
+    for content, options in (text, ["--column", "x", "--imaginary", "y"]), (array.getvalue(), []):
+        result = analyze(content, *options, "--json")
+        assert result["mean"] == pytest.approx({"real": 0, "imaginary": 1}, abs=1e-5)
+        found = [[p[key] for key in ("frequency", "amplitude", "phase")] for p in result["peaks"]]
+        np.testing.assert_allclose(found, [[-4.1, 2, 0.5], [4.1, 0.25, 0]], atol=1e-5)
+        assert all(peak["period"] > 0 and peak["frequency_error"] > 0 for peak in result["peaks"])
+        assert "has a sign" in analyze(content, *options)
+
+
+def test_the_lines_of_a_trajectory_near_the_moon_are_labelled(analyze):
+    """The path circles the Moon clockwise, in a plane that turns with the Earth."""
+    times, anomalistic = np.linspace(0, 100, 4000), EARTH_MOON.forcing["anomalistic"]
+
+    def position(times):
+        earth = body_states("earth", 8e8 + times * EARTH_MOON.time_s)
+        x, normal = -earth[:, :3], np.cross(earth[:, :3], earth[:, 3:])
+        y = np.cross(normal / np.linalg.norm(normal, axis=1)[:, None], x)
+        path = 0.06 * np.exp(-8.7j * times) + 0.004 * np.exp(-1j * (8.7 + anomalistic) * times)
+        return path.real[:, None] * x + path.imag[:, None] * y
+
+    velocity = (position(times + 1e-4) - position(times - 1e-4)) / (2e-4 * EARTH_MOON.time_s)
+    segment = Segment(8e8 + times * EARTH_MOON.time_s, np.c_[position(times), velocity])
+    message, options = oem_bytes("circle", [segment], []), ["--samples", str(SAMPLES)]
+    result = analyze(message, *options, "--json")
+    assert [(mode["name"], mode["kind"]) for mode in result["free"]] == [("C", "orbit")]
+    assert [peak["multiples"] for peak in result["peaks"]] == [{"C": 1}, {"C": 1, "anomalistic": 1}]
+    assert "C + anomalistic" in analyze(message, *options)
+    signed = analyze(message, *options, "--column", "X", "--imaginary", "y", "--json")
+    assert signed["peaks"][1]["multiples"] == {"C": -1, "anomalistic": -1}
+
+
 def test_a_trajectory_is_analyzed_in_the_units_of_problem_files(analyze):
     """The path swings along the Earth-Moon line, in proportion to their distance."""
     times = np.linspace(0, 20, 700)
@@ -89,6 +141,7 @@ def test_a_trajectory_is_analyzed_in_the_units_of_problem_files(analyze):
     )
     assert peak["period_days"] == pytest.approx(2 * np.pi / 6.5 * 4.348377, 1e-4)
     report = analyze(message, "--samples", str(SAMPLES), "--start", "2025-05-20")
+    assert "No labels" in analyze(message, "--samples", str(SAMPLES), "--start", "2025-07-25")
     assert "in days" in report and "from 2025-05-20T00:00:00" in report
     assert "x, y or z" in analyze(message, "--column", "r", status=2)
     assert "--time does not apply" in analyze(message, "--time", "t", status=2)
@@ -102,6 +155,7 @@ def test_a_trajectory_is_analyzed_in_the_units_of_problem_files(analyze):
         (["--step", "-1"], "--step is -1"),
         (["--samples", "64"], "--samples does not apply"),
         (["--time", "when"], "no column 'when'"),
+        (["--imaginary", "x"], "Give them in pairs"),
     ],
 )
 def test_bad_options_name_the_cause(analyze, options, cause):

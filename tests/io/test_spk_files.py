@@ -15,7 +15,7 @@ from ephemeris_cache.spice import loaded
 from fddc_jax.constants import EARTH_MOON
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.trajectories.reader import read_trajectories, read_trajectory
-from fddc_jax.io.trajectories.resampling import rotating_signal
+from fddc_jax.io.trajectories.resampling import rotating_signals
 
 SHIFT = np.array([60.0, -80, 0, 0, 0, 0])
 
@@ -32,7 +32,7 @@ def test_a_file_with_its_own_moon_is_read_with_that_moon(tmp_path):
         assert_on_orbit(read_trajectory(path))
     path = write_spk(tmp_path / "b.bsp", (301, 399, moon), (-7, 399, 0 * moon))
     with pytest.warns(DesignWarning, match="own Moon"):
-        at_the_earth = rotating_signal(read_trajectory(path), "x", 512).values
+        at_the_earth = rotating_signals(read_trajectory(path), 512)["x"].values
     np.testing.assert_allclose(at_the_earth, -EARTH_MOON.mu, rtol=0, atol=1e-10)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables import layout
-from fddc_jax.io.tables.reader import Choices, read_columns, read_table
+from fddc_jax.io.tables.reader import Choices, read_columns
 
 TIMES = 0.25 * np.arange(40)
 VALUES = np.round(1500 * np.cos(TIMES), 3)
@@ -14,7 +14,8 @@ VALUES = np.round(1500 * np.cos(TIMES), 3)
 
 def read(content, **choices):
     data = content.encode() if isinstance(content, str) else content
-    return read_table(data, "table", Choices(**choices))
+    columns = [choices.pop("column")] if "column" in choices else []
+    return read_columns(data, "table", Choices(**choices), columns)[0]
 
 
 def rows(template, times=TIMES, values=VALUES):

@@ -6,7 +6,7 @@ import spiceypy
 from scipy.integrate import solve_ivp
 
 from fddc_jax.errors import InputError
-from fddc_jax.io.tables.reader import Choices, read_table
+from fddc_jax.io.tables.reader import Choices, read_columns
 
 
 def wave(times):
@@ -15,7 +15,7 @@ def wave(times):
 
 def read(times, values, form=".16g"):
     text = "".join(f"{t:{form}} {x:{form}}\n" for t, x in zip(times, values, strict=True))
-    return read_table(text.encode(), "table", Choices())
+    return read_columns(text.encode(), "table", Choices())[0]
 
 
 def true_error(signal, function):

@@ -24,9 +24,9 @@ from fddc_jax.dynamics.conversion import convert
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.problem import parse_problem
 from fddc_jax.io.solution import SatelliteSolution, Solution
-from fddc_jax.io.tables.reader import Choices, read_table
+from fddc_jax.io.tables.reader import Choices, read_columns
 from fddc_jax.io.trajectories.reader import read_trajectory
-from fddc_jax.io.trajectories.resampling import rotating_signal
+from fddc_jax.io.trajectories.resampling import rotating_signals
 from fddc_jax.io.writers.chebyshev import fit_series
 from fddc_jax.io.writers.conventions import Conventions
 from fddc_jax.io.writers.nodes import place_nodes
@@ -255,8 +255,8 @@ def test_csv_and_spk_give_back_the_same_signal(halo, truth, tmp_path):
     assert miss(table[:, 8:], truth(table[:, 7] - halo.problem.model.epoch_et)) < METRE
     np.testing.assert_allclose(table[0, 1:7], HALO, rtol=0, atol=1e-12)
     assert "moon_j2000_vx (km/s)" in path.read_text().split("\n")[0]
-    tabled = read_table(path.read_bytes(), "halo.csv", Choices(column="z"))
-    resampled = rotating_signal(read_trajectory(*export(halo, tmp_path / "a", "spk")), "z", 256)
+    tabled = read_columns(path.read_bytes(), "halo.csv", Choices(), ["z"])[0]
+    resampled = rotating_signals(read_trajectory(*export(halo, tmp_path / "a", "spk")), 256)["z"]
     assert tabled.time_unit == resampled.time_unit == "nondimensional"
     assert tabled.step == pytest.approx(resampled.step, rel=1e-10)
     np.testing.assert_allclose(tabled.values, resampled.values, rtol=0, atol=METRE / 356e3)

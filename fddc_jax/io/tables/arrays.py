@@ -28,4 +28,6 @@ def read_columns(data: bytes) -> tuple[list[list[str]], list[np.ndarray]]:
         columns = [array]
     if not columns or any(column.ndim != 1 for column in columns):
         raise InputError(f"its array has shape {array.shape}. Save one of shape (rows, columns).")
+    # In one array with a complex signal, the times are complex too.
+    columns = [c.real if c.dtype.kind == "c" and not c.imag.any() else c for c in columns]
     return [fields] if fields else [], columns

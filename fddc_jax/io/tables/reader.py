@@ -8,8 +8,8 @@ import numpy as np
 
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables import arrays, choice, names
-from fddc_jax.io.tables.grid import on_even_grid
-from fddc_jax.io.tables.sources import ArrayTable, TextTable
+from fddc_jax.io.tables.grid import Grid, on_even_grid
+from fddc_jax.io.tables.sources import ArrayTable, Numbers, TextTable
 from fddc_jax.io.text import decode
 
 _PLAIN_UNIT = "unit of the time column"
@@ -19,7 +19,6 @@ _PLAIN_UNIT = "unit of the time column"
 class Choices:
     """What the user may say about a table. Whatever is None is found from the file."""
 
-    column: str | None = None
     time: str | None = None
     step: float | None = None  # in place of a time column
     decimal: str | None = None  # "." or ","
@@ -44,17 +43,28 @@ class Signal:
     unit: str | None = None  # if the cells name one
     resampling_error: float | None = None  # root mean square, if uneven times were resampled
 
-
-def read_table(data: bytes, source: str, choices: Choices) -> Signal:
-    """The signal in a file's content, text or .npy; `source` names the file in messages."""
-    columns = [] if choices.column is None else [choices.column]
-    return read_columns(data, source, choices, columns)[0]
+    def plus_i(self, other: "Signal") -> "Signal":
+        """The complex signal of which `other`, on the same grid, is the imaginary part."""
+        if np.iscomplexobj(self.values) or np.iscomplexobj(other.values):
+            raise InputError(f"Column {self.name} or {other.name} is complex. Drop --imaginary.")
+        if self.unit != other.unit:
+            raise InputError(f"Columns {self.name} and {other.name} differ in unit. Convert one.")
+        return dataclasses.replace(
+            self,
+            name=f"{self.name} + i {other.name}",
+            values=self.values + 1j * other.values,
+            resampling_error=self.resampling_error
+            and math.hypot(self.resampling_error, other.resampling_error or 0.0),
+        )
 
 
 def read_columns(
-    data: bytes, source: str, choices: Choices, columns: Sequence[str]
+    data: bytes, source: str, choices: Choices, columns: Sequence[str] = ()
 ) -> list[Signal]:
-    """Several signals on one grid, or the default one. The first carries the table's notes."""
+    """The signals in a file's content, text or .npy, on one grid; with no names, the default one.
+
+    `source` names the file in messages. The first signal carries the table's notes.
+    """
     text = None if data.startswith(arrays.MAGIC) else decode(data, source, choices.encoding)
     try:
         if text is None:
@@ -79,7 +89,7 @@ def _signals(
         ]
     else:
         time, *found = found
-        grid = on_even_grid(time.column, time.values, time.quantum, [s.values for s in found])
+        grid = _on_one_grid(time, [s.values for s in found])
         notes += grid.notes
         signals = [
             Signal(
@@ -97,6 +107,16 @@ def _signals(
             for k, one in enumerate(found)
         ]
     return [dataclasses.replace(signals[0], notes=notes), *signals[1:]]
+
+
+def _on_one_grid(time: Numbers, signals: list[np.ndarray]) -> Grid:
+    if not any(map(np.iscomplexobj, signals)):
+        return on_even_grid(time.column, time.values, time.quantum, signals)
+    grid = _on_one_grid(time, [part for one in signals for part in (one.real, one.imag)])
+    return grid._replace(
+        values=[a + 1j * b for a, b in zip(grid.values[::2], grid.values[1::2], strict=True)],
+        errors=grid.errors and list(map(math.hypot, grid.errors[::2], grid.errors[1::2])),
+    )
 
 
 def _choose(

@@ -10,7 +10,7 @@ import numpy as np
 from fddc_jax.constants import SECONDS_PER_DAY
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables import arrays, dates, layout, names, numerals
-from fddc_jax.io.tables.cells import DATE, DIGITS, NUMBER, TEXT, Column
+from fddc_jax.io.tables.cells import DATE, NUMBER, TEXT, Column
 from fddc_jax.io.tables.choice import Readings, Survey, surveyed_places
 
 
@@ -111,12 +111,13 @@ class ArrayTable:
 
     def survey(self) -> Survey:
         places = surveyed_places(len(self._arrays[0]))
-        by_type = {"f": NUMBER, "i": NUMBER, "u": NUMBER, "M": DATE, "c": DIGITS}
+        by_type = {"f": NUMBER, "i": NUMBER, "u": NUMBER, "M": DATE, "c": NUMBER}
         kinds = [by_type.get(array.dtype.kind, TEXT) for array in self._arrays]
 
         def readings(index: int) -> Readings | None:
             try:
-                return Readings(self._numbers(index, self._arrays[index][places], True).values, 0.0)
+                rows = self._arrays[index][places].real
+                return Readings(self._numbers(index, rows, True).values, 0.0)
             except InputError:
                 return None
 
@@ -132,6 +133,8 @@ class ArrayTable:
         unit = "day" if may_be_dates and array.dtype.kind == "M" else None
         if unit:
             array = (array - array[0]).astype("m8[ns]") / np.timedelta64(1, "D")
+        if array.dtype.kind == "c" and not may_be_dates:
+            return Numbers(column, numerals.require_finite(column, array.astype(complex)), None)
         if array.dtype.kind not in "fiu":
             raise InputError(
                 f"column {column.name} is of type {array.dtype}. "

@@ -1,4 +1,4 @@
-"""A trajectory file as an evenly sampled rotating-frame signal, in the units of problem files."""
+"""A trajectory file as evenly sampled rotating-frame signals, in the units of problem files."""
 
 import math
 
@@ -18,17 +18,13 @@ _FEWEST, _MOST = 2**12, 2**20  # samples, unless the user says otherwise
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def rotating_signal(
+def rotating_signals(
     trajectory: FileTrajectory,
-    name: str = "x",
     samples: int | None = None,
     start_et: float | None = None,
     stop_et: float | None = None,
-) -> Signal:
-    """Barycentric and nondimensional, with the last sample one step before the end."""
-    name = name.strip().lower()
-    if name not in SIGNALS:
-        raise InputError(f"A trajectory has no column {name!r}. Give --column x, y or z.")
+) -> dict[str, Signal]:
+    """x, y and z, barycentric and nondimensional, with the last sample one step before the end."""
     start = trajectory.start_et if start_et is None else start_et
     stop = trajectory.stop_et if stop_et is None else stop_et
     trajectory.states_at([start, stop])
@@ -41,7 +37,7 @@ def rotating_signal(
     step = (stop - start) / samples
     states = rotating_states(trajectory, start + step * np.arange(samples))
     grid = (step / EARTH_MOON.time_s, "nondimensional", format_epoch(start))
-    return Signal(name, states[:, SIGNALS.index(name)], *grid, [])
+    return {name: Signal(name, states[:, k], *grid, []) for k, name in enumerate(SIGNALS)}
 
 
 def rotating_states(trajectory: FileTrajectory, ets: np.ndarray) -> np.ndarray:
