@@ -152,13 +152,11 @@ def check_targets(name: str, mode, frequency: float, phasor: complex, saved, spa
 
 
 def check(solution) -> bool:
-    problem, model = solution.problem, solution.problem.model
-    reference = Reference(
-        problem.span, problem.samples, model.epoch_et, model.mu, problem.constants, model.kernel
-    )
+    problem = solution.problem
     met, found = True, {}
     for spec, saved in zip(problem.satellites, solution.satellites, strict=True):
         print(f"{spec.name}, saved as {saved.status}")
+        reference = Reference.of(problem, spec.name)
         found[spec.name] = measure(reference, spec, saved)
         for name, mode in spec.modes.items():
             met &= check_targets(name, mode, *found[spec.name][name], saved, problem.span)

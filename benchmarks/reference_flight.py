@@ -1,4 +1,4 @@
-"""A second integrator and rotating frame, which share only the ephemeris table with the product."""
+"""A second integrator and rotating frame, which share only tables of data with the product."""
 
 import dataclasses
 import functools
@@ -10,10 +10,13 @@ from numpy.polynomial import chebyshev
 from scipy.integrate import DOP853
 
 import ephemeris_cache
+from benchmarks.reference_forces import Forces, acceleration, longest_step, set_time, tabulate
 from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.io.problem_data import ForcesSpec, Problem
 
 # Of the local orbital time scale. Halving it moves a ten-year frequency by about 1e-11.
 STEP_SHARE = 0.04
+_NUDGE = 1e-9  # of a position, for the further forces' small share of the tangents
 _A, _B, _C = (np.ascontiguousarray(part) for part in (DOP853.A, DOP853.B, DOP853.C))
 
 
@@ -37,6 +40,13 @@ class Reference:
     mu: float = EARTH_MOON.mu
     constants: Constants = EARTH_MOON
     kernel: object = None
+    forces: ForcesSpec | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, satellite: str) -> "Reference":
+        model, forces = problem.model, problem.forces_of(satellite)
+        grid = problem.span, problem.samples
+        return cls(*grid, model.epoch_et, model.mu, problem.constants, model.kernel, forces)
 
     @property
     def step(self) -> float:
@@ -56,7 +66,9 @@ class Reference:
         table, start, interval = self._table
         model = (self.mu, sun, start, interval)
         surface = self.constants.secondary_radius(self.mu)
-        rows, ends, distances = _fly(model, table, starts, edges, self.step, share, surface)
+        rows, ends, distances = _fly(
+            model, table, self._forces, starts, edges, self.step, share, surface
+        )
         return Flight(
             rows[:, :6],
             distances,
@@ -108,6 +120,12 @@ class Reference:
         table = ephemeris_cache.load_table(self.epoch_et, stop, self.kernel)
         coefficients = np.ascontiguousarray(table.coefficients / self.constants.length_km)
         return coefficients, (table.start_et - self.epoch_et) / unit, table.interval_s / unit
+
+    @functools.cached_property
+    def _forces(self) -> Forces | None:
+        if not self.forces:
+            return None
+        return tabulate(self.forces, self.epoch_et, self.span, self.constants, self.kernel)
 
     @functools.cached_property
     def _frame(self) -> tuple[np.ndarray, np.ndarray]:
@@ -185,8 +203,23 @@ def _field(model, table, time, state, rates, stage):
         _attract(mu, 1 - mu - x, -y, -z, state, rates, stage, size)
 
 
+@_compiled
+def _add_forces(forces, time, bodies, state, rates):
+    set_time(forces, time)
+    x, y, z, earth, sun = state[0], state[1], state[2], bodies[:3], bodies[3:]
+    pull = acceleration(forces, (x, y, z), earth, sun)
+    for k in range(3):
+        rates[3 + k] += pull[k]
+    for axis in range(3 * (len(state) > 6)):
+        beside = x + _NUDGE * (axis == 0), y + _NUDGE * (axis == 1), z + _NUDGE * (axis == 2)
+        moved = acceleration(forces, beside, earth, sun)
+        for at in range(6, len(state), 6):
+            for k in range(3):
+                rates[at + 3 + k] += (moved[k] - pull[k]) / _NUDGE * state[at + axis]
+
+
 @_inlined
-def _step(model, table, time, step, state, lost, trial, rates):
+def _step(model, table, forces, time, step, state, lost, trial, rates):
     """One step of DOP853 in place. `lost` carries the rounding of the sum (Kahan)."""
     for stage in range(13):
         for k in range(len(state)):
@@ -199,7 +232,11 @@ def _step(model, table, time, step, state, lost, trial, rates):
         if stage < 12:
             for k in range(len(state)):
                 trial[k] = state[k] + step * trial[k]
-            _field(model, table, time + _C[stage] * step, trial, rates, stage)
+            now = time + _C[stage] * step
+            _field(model, table, now, trial, rates, stage)
+            if forces is not None:
+                bodies = _bodies(table, (now - model[2]) / model[3])
+                _add_forces(forces, now, bodies, trial, rates[stage])
     for k in range(len(state)):
         change = step * trial[k] + lost[k]
         total = state[k] + change
@@ -207,7 +244,7 @@ def _step(model, table, time, step, state, lost, trial, rates):
 
 
 @_compiled
-def _fly(model, table, starts, edges, interval, share, surface):
+def _fly(model, table, forces, starts, edges, interval, share, surface):
     mu, size = model[0], starts.shape[1]
     moon_x = 0.0 if len(table) else 1 - mu
     rows, ends = np.full((edges[-1], size), np.nan), np.full(starts.shape, np.nan)
@@ -222,8 +259,13 @@ def _fly(model, table, starts, edges, interval, share, surface):
                     state[:], least = np.nan, np.nan
                     break
                 least = min(least, distance)
-                step = left / np.ceil(left / (share * min(np.sqrt(distance**3 / mu), 0.3)))
-                _step(model, table, (sample + 1) * interval - left, step, state, lost, trial, rates)
+                time = (sample + 1) * interval - left
+                longest = share * min(np.sqrt(distance**3 / mu), 0.3)
+                if forces is not None:
+                    bodies = _bodies(table, (time - model[2]) / model[3])
+                    longest = longest_step(forces, longest, state, bodies[:3], bodies[3:])
+                step = left / np.ceil(left / longest)
+                _step(model, table, forces, time, step, state, lost, trial, rates)
                 left -= step
             distances[sample] = least
         ends[segment] = state

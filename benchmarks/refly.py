@@ -98,14 +98,12 @@ def print_perilunes(distances_km: np.ndarray) -> None:
 
 
 def refly(solution) -> bool:
-    problem, model = solution.problem, solution.problem.model
-    reference = Reference(
-        problem.span, problem.samples, model.epoch_et, model.mu, problem.constants, model.kernel
-    )
+    problem = solution.problem
     limits = _COLLOCATION_LIMITS if problem.solver.get("refinement") == "collocation" else LIMITS
     met, peaks, orbits = True, {}, {}
     for spec, saved in zip(problem.satellites, solution.satellites, strict=True):
         print(f"{spec.name}, saved as {saved.status}")
+        reference = Reference.of(problem, spec.name)
         flight = reference.fly(saved.times, saved.states)
         if not np.isfinite(flight.distances).all():
             print("  hits the Moon or escapes")
