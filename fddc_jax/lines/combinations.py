@@ -104,6 +104,15 @@ class Basis:
         best = np.lexsort((self._rarity[likely], np.abs(self._rows[likely]).sum(axis=1)))[0]
         return named(self.names, self._rows[likely[best]])
 
+    def within(self, frequency: float, reach: float, rarest: float) -> dict[str, float]:
+        """The frequencies of the combinations so near, by label, likeliest first."""
+        about = np.arange(*np.searchsorted(self._frequency, frequency + reach * _SIDES))
+        about = about[np.argsort(self._rarity[about], kind="stable")]
+        return {
+            spell(named(self.names, self._rows[k])): float(self._frequency[k])
+            for k in about[self._rarity[about] < rarest]
+        }
+
 
 def named(names: Iterable[str], multiples: Any) -> dict[str, int]:
     return {name: int(count) for name, count in zip(names, multiples, strict=True) if count}
@@ -118,4 +127,5 @@ def spell(multiples: Mapping[str, int]) -> str:
         f"{'+' if count > 0 else '-'} {f'{abs(count)} ' * (abs(count) > 1)}{name}"
         for name, count in terms
     )
-    return " ".join(words).removeprefix("+ ") or "0"
+    text = " ".join(words).removeprefix("+ ") or "0"
+    return f"-{text[2:]}" if text.startswith("-") else text

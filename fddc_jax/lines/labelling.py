@@ -1,5 +1,6 @@
 """From a flown orbit to its free modes and labelled lines."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -23,6 +24,8 @@ _NOTHING = 1e-9  # of the orbit's size
 _MOST_LINES = 200  # of one signal
 _SLACK = 0.005  # bins by which any line may miss its label
 _FITTED_ERROR, _HELD_ERROR = 0.002, 0.01  # bins: of a mode's frequency
+_STRONG = 4.0  # the rarity up to which a line may rival a small mode
+_MOST_HIDDEN = 3
 
 _survey = compiled(survey, compiler_options=COLD)
 
@@ -62,8 +65,28 @@ def describe(
     # Beside a mode that is all but absent, only a line worth listing is worth a warning.
     least = [floors[m.signal] / AMPLITUDE_SHARE * (m.kind in SMALL_KINDS) for m in orbit.free]
     sizes = np.maximum(np.hypot(values[:, 1], values[:, 2]), least)
-    warnings = tuple(remarks.unresolved(seen, names, forcing, sizes, year).values())
+    noted = remarks.unresolved(seen, names, forcing, sizes, year)
+    large = {mode.name: mode.frequency for mode in free if mode.kind not in SMALL_KINDS}
+    forced = Basis(large, mode_weights(np.ones(len(large))), forcing)
+    for mode, size in zip(free, np.hypot(values[:, 1], values[:, 2]), strict=True):
+        if mode.name not in large and size > floors[SIGNALS.index(mode.signal)]:
+            noted.setdefault(mode.name, hidden_lines(mode, forced, width, year))
+    warnings = tuple(filter(None, noted.values()))
     return SatelliteModes(name, tuple(free), tuple(lines), warnings, np.abs(readings))
+
+
+def hidden_lines(mode: FreeMode, forced: Basis, width: float, year: float) -> str:
+    """Strong lines too near a mode for any fit to show whether they are there, if there are any."""
+    near = list(forced.within(mode.frequency, RESOLUTION * width, _STRONG).items())[:_MOST_HIDDEN]
+    listed = (
+        f"{label} at {place:.6g} "
+        f"({math.ceil(math.pi / max(abs(place - mode.frequency), 1e-9) / year)} years)"
+        for label, place in near
+    )
+    return bool(near) * (
+        f"The values of mode {mode.name} include any line that the span cannot tell from it. The "
+        f"likeliest, each with the span that would: {'; '.join(listed)}."
+    )
 
 
 def _inventory(

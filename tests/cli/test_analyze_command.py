@@ -119,6 +119,7 @@ def test_the_lines_of_a_trajectory_near_the_moon_are_labelled(analyze):
     assert "C + anomalistic" in analyze(message, *options)
     signed = analyze(message, *options, "--column", "X", "--imaginary", "y", "--json")
     assert signed["peaks"][1]["multiples"] == {"C": -1, "anomalistic": -1}
+    assert "  -C - anomalistic" in analyze(message, *options, "--column", "x", "--imaginary", "y")
 
 
 def test_a_trajectory_is_analyzed_in_the_units_of_problem_files(analyze):

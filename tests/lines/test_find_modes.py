@@ -9,6 +9,8 @@ from scipy.integrate import solve_ivp
 import fddc_jax as fddc
 from fddc_jax.cli.main import main
 from fddc_jax.lines.combinations import Basis, spell
+from fddc_jax.lines.labelling import hidden_lines
+from fddc_jax.lines.report import FreeMode
 from fddc_jax.lines.trajectory import label_peaks
 from fddc_jax.mission.modes import find_modes
 from fddc_jax.plots.modes import plot_modes
@@ -139,6 +141,18 @@ def test_a_resonant_line_takes_its_lowest_order_and_few_strays_get_a_label():
     assert basis.label(5 * synodic, 2e-5) == {"synodic": 5}
     strays = np.random.default_rng(0).uniform(0.2, 10, 400)
     assert sum(basis.label(frequency, 2e-5) is not None for frequency in strays) < 0.08 * 400
+
+
+def test_lines_that_a_short_span_hides_in_a_mode_are_named_with_the_span_that_parts_them():
+    forced = Basis({"C": 4.5 * FORCING["synodic"]}, [0.3], FORCING)
+    mode = FreeMode("Q", "centre", "x", 0.541)
+    short, long, longest = (
+        hidden_lines(mode, forced, 2 * np.pi / (years * fddc.YEAR), fddc.YEAR)
+        for years in (2, 11, 100)
+    )
+    assert "C - 4 synodic + annual at 0.5374 (11 years)" in short
+    assert "annual" not in long and "draconic" in long
+    assert longest == ""
 
 
 def test_a_trajectory_is_labelled_from_its_own_lines():
