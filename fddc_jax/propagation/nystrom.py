@@ -17,7 +17,6 @@ from fddc_jax.dynamics.forces.force import Stages
 from fddc_jax.dynamics.series import row
 from fddc_jax.propagation import nystrom_tableau as tableau
 from fddc_jax.propagation.shadows import Shading
-from fddc_jax.propagation.steering import settled
 from fddc_jax.propagation.terms import (
     Method,
     VariationalTerm,
@@ -27,6 +26,7 @@ from fddc_jax.propagation.terms import (
     squared_norm,
     state_of,
 )
+from fddc_jax.runtime.steering import settled
 
 # The estimate is of a tenth-order step, and the step taken is far better. This factor, measured,
 # makes a tolerance mean what it means to `Dop853`.

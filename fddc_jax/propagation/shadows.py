@@ -20,7 +20,7 @@ from fddc_jax.dynamics.forces.force import Bodies, Stages, dot
 from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.series import horner, row
 from fddc_jax.propagation.nystrom_tableau import NODES, POSITION_WEIGHTS, VELOCITY_WEIGHTS
-from fddc_jax.propagation.steering import settled
+from fddc_jax.runtime.steering import settled
 
 _DEGREE = 5  # the first moment left out is worth a millisecond of light, in a step of an hour
 _HALVINGS = 20  # an edge a little out of place only costs the quadrature a few of its digits

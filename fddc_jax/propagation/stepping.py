@@ -16,8 +16,8 @@ from fddc_jax.propagation.accuracy import (
     rounded_up,
 )
 from fddc_jax.propagation.crossing import Crossing, cross_sample, sample_times
-from fddc_jax.propagation.steering import rarely
 from fddc_jax.propagation.terms import ModelTerm
+from fddc_jax.runtime.steering import rarely
 
 
 class Flight(NamedTuple):

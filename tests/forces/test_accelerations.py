@@ -48,6 +48,22 @@ def test_the_harmonics_hold_everywhere_and_at_the_poles(degree, order):
     assert_close(np.asarray(pull(terms, positions.T)).T, expected)
 
 
+@pytest.mark.parametrize("degree", [3, 26])  # written out, and in bands
+def test_the_harmonics_gradient_holds_for_one_spacecraft_at_a_pole(degree):
+    terms, pole = real.coefficients(degree), np.array([0, 0, 1.05])
+
+    def pull(position):
+        return harmonics.pull(harmonics.expand(*terms), position)
+
+    found, gradient = jax.jit(lambda at: (pull(at), jax.jacfwd(pull)(at)))(pole)
+    assert_close(found, real.field(terms, pole, 1.0) / MU)
+    ahead, behind = (
+        np.array([real.field(terms, pole + step, 1.0) for step in size * np.eye(3)])
+        for size in (1e-5, -1e-5)
+    )
+    assert_close(gradient, (ahead - behind) / (2e-5 * MU), 1e-7)
+
+
 def test_the_field_turns_with_the_moon():
     axes = real.spice_axes("MOON_PA_DE440", EPOCH_ET + 65536)[0, :3, :3]
     fixed = np.array([[0, 0, 1800], [0, 0, -1760], [1200, -900, 1500]]) / LENGTH_KM

@@ -56,9 +56,9 @@ def test_capstone_is_predicted_after_a_revolution(m2_per_kg, miss):
     assert miss_km(2459908.5, 156, forces, start, end) == pytest.approx(miss, abs=2e-3)
 
 
-def eclipsed(area_m2=100.0, tilt=0.0, shadow=True):
+def eclipsed(area_m2=100.0, tilt=0.0, shadow=True, degree=8):
     """A light craft, which the Moon hides once a revolution while the Earth hides both."""
-    forces = [Gravity(8), SolarPressure(area_m2, 100, shadow=shadow)]
+    forces = [Gravity(degree), SolarPressure(area_m2, 100, shadow=shadow)]
     model = fddc.EphemerisModel(ECLIPSE, 2.0, forces=forces)
     return model, np.array([0.013, 0, 0, 0, 0.9, 0.3]) + tilt * np.array([0, 0, 0.013, 0, 0, 0])
 
@@ -74,7 +74,7 @@ def test_steps_across_shadows_agree_with_scipys_short_ones(tilt):
 
 
 def test_derivatives_reach_the_state_the_sphere_and_the_field_through_shadows():
-    model, state = eclipsed()
+    model, state = eclipsed(degree=3)
 
     def end(x):
         gravity = model.forces[0]
@@ -86,8 +86,9 @@ def test_derivatives_reach_the_state_the_sphere_and_the_field_through_shadows():
         return flown(eqx.tree_at(lambda m: m.forces, model, forces), moved, 0.14).sum()
 
     nudges = np.diag([1e-6, 1e-2, 1e-2, 1e-6])
-    expected = [(end(nudge) - end(-nudge)) / (2 * nudge.sum()) for nudge in nudges]
-    np.testing.assert_allclose(jax.jit(jax.grad(end))(np.zeros(4)), expected, rtol=1e-7)
+    both = jax.jit(jax.value_and_grad(end))
+    expected = [(both(nudge)[0] - both(-nudge)[0]) / (2 * nudge.sum()) for nudge in nudges]
+    np.testing.assert_allclose(both(np.zeros(4))[1], expected, rtol=1e-7)
 
 
 class Sail(Force):

@@ -2,9 +2,10 @@
 
 The derivative of such a sum is another, one degree higher (Cunningham, Celestial Mechanics 2,
 1970). So the pull and its gradient are sums too, whose coefficients are found once for a flight.
-Lengths are in reference radii. Tables have the order m last, and before it the degree less m.
+Lengths are in reference radii. Terms are indexed by k, the degree less the order, and the order m.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -12,19 +13,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
+from fddc_jax.dynamics.forces.force import dot
 from fddc_jax.dynamics.series import row
+from fddc_jax.runtime.steering import settled
 
-# Rows of a table that are written out. A loop costs XLA's kernels more than the arithmetic of a
-# row does, so up to degree 8 there is none. Past that, the code stays the same size.
-_ALL_ROWS, _ROWS_A_TURN = 11, 4
-_VECTOR = 4  # doubles; a row is padded to whole vectors
+# Up to degree 8 every term is written out: a loop costs XLA's kernels more than a row does. Past
+# that, loops cover the triangle of terms in a few ever narrower bands, and the code stops growing.
+_MOST_ROWS_WRITTEN_OUT, _BANDS, _ROWS_A_TURN = 11, 4, 6
+_VECTOR = 4  # doubles; a band is a whole number of vectors wide
 
 
 class Expansion(NamedTuple):
-    """Each table is shaped (rows, cosine or sine, sums, orders)."""
+    """Coefficients, as `_table` lays them out."""
 
-    pull: jax.Array  # x, y, z
-    with_gradient: jax.Array  # and then xx, xy, xz, yy, yz
+    pull: Any  # x, y, z
+    with_gradient: Any  # and then xx, xy, xz, yy, yz
+    alone: Any  # a small field's `pull`, padded for one spacecraft
 
 
 def expand(cosine: jax.Array, sine: jax.Array) -> Expansion:
@@ -37,13 +41,19 @@ def expand(cosine: jax.Array, sine: jax.Array) -> Expansion:
     both = jnp.concatenate(
         [jnp.pad(pull, [(0, 0), (0, 1), (0, 1)]), gradient[np.r_[0, 2, 4, 3, 5]]]
     )
-    return Expansion(_table(pull, _VECTOR), _table(both, 1))  # gradients come in lanes
+    is_small = degree + 3 <= _MOST_ROWS_WRITTEN_OUT
+    table = _table(pull, is_small)
+    alone = jnp.pad(table, [(0, 0)] * 3 + [(0, _VECTOR - 3)]) if is_small else None
+    return Expansion(table, _table(both, is_small), alone)
 
 
 @jax.custom_jvp
 def pull(expansion: Expansion, position: jax.Array) -> jax.Array:
     """The potential's gradient. Lanes, if any, are the last axis of `position`."""
-    return _sums(expansion.pull, position)
+    if position.ndim > 1 or expansion.alone is None:
+        return _sums(expansion.pull, position)
+    # With a fourth sum, and nothing fused into them, they fill one vector.
+    return settled(_sums(expansion.alone, settled(position)))[:3]
 
 
 def _pull_jvp(primals: Any, tangents: Any) -> Any:
@@ -54,7 +64,7 @@ def _pull_jvp(primals: Any, tangents: Any) -> Any:
         xx, xy, xz, yy, yz = sums[3:]
         columns = (xx, xy, xz), (xy, yy, yz), (xz, yz, -xx - yy)
         change = sum(jnp.stack(column) * dot for column, dot in zip(columns, position_dot))  # type: ignore[assignment]  # noqa: B905
-    if not isinstance(expansion_dot.pull, SymbolicZero):
+    if not isinstance(jax.tree.leaves(expansion_dot.pull)[0], SymbolicZero):
         change += _sums(expansion_dot.pull, position)
     return sums[:3], change
 
@@ -78,7 +88,7 @@ def _derivatives(terms: jax.Array) -> jax.Array:
     return jnp.stack([down - up, 1j * (down + up), -moved((n + m + 1) * (k + 1), 1, 0)])
 
 
-def _table(terms: jax.Array, vector: int) -> jax.Array:
+def _table(terms: jax.Array, is_small: bool) -> Any:
     """For `_sums`, whose Legendre polynomials are scaled to save a product in their recursion."""
     rows, orders = terms.shape[1:]
     k, m = np.indices((rows, orders))
@@ -86,46 +96,74 @@ def _table(terms: jax.Array, vector: int) -> jax.Array:
     growth = np.sqrt((4 * n * n - 1) / np.maximum(4 * k * (n + m), 1), where=k > 0, out=1.0 + k)
     sectoral = np.sqrt((2 * m[0] + 1) / np.maximum(2 * m[0], 1) * (1 + (m[0] == 1)))
     terms *= np.cumprod(sectoral) * np.cumprod(np.where(n < rows, growth, 0), axis=0)
-    table = jnp.moveaxis(jnp.stack([terms.real, -terms.imag]), 2, 0)
-    more_rows = -rows % _ROWS_A_TURN if rows > _ALL_ROWS else 0
-    return jnp.pad(table, [(0, more_rows), (0, 0), (0, 0), (0, -orders % vector)])
+    table = jnp.stack([terms.real, -terms.imag])  # (cosine or sine, sums, rows, orders)
+    if is_small:
+        return table.transpose(3, 2, 0, 1)
+    turns = np.array_split(np.arange(-(-rows // _ROWS_A_TURN)), _BANDS)
+    table = jnp.pad(table, [(0, 0), (0, 0), (0, _ROWS_A_TURN), (0, _VECTOR)]).transpose(2, 0, 1, 3)
+    bands = []
+    for first, end in ((t[0] * _ROWS_A_TURN, (t[-1] + 1) * _ROWS_A_TURN) for t in turns if len(t)):
+        band = table[first:end, ..., : -(-min(orders, rows - first) // _VECTOR) * _VECTOR]
+        bands.append(band.reshape(-1, _ROWS_A_TURN, *band.shape[1:]))
+    return bands
 
 
-def _sums(table: jax.Array, position: jax.Array) -> jax.Array:
+@jax.jit
+def _sums(table: Any, position: jax.Array) -> jax.Array:
     """A harmonic is (x + iy)^m times a polynomial, at the point mirrored in the unit sphere."""
-    rows, _, count, orders = table.shape
-    lanes, spare = position.shape[1:], (1,) * (position.ndim - 1)
-    x, y, z = position
-    inverse_square = 1 / (x * x + y * y + z * z)
+    inverse_square = 1 / dot(position, position)
+    table = jax.tree.map(lambda part: part.reshape(*part.shape, *[1] * inverse_square.ndim), table)
+    add_up = _in_bands if isinstance(table, list) else _written_out
     x, y, z = position * inverse_square
-    k, m = np.indices((rows, orders))
-    damping = 4 * k * (k + 2 * m) / (4 * (k + m) ** 2 - 1)
+    return jnp.sqrt(inverse_square) * add_up(table, x, y, 2 * z, inverse_square)
 
-    def add_rows(so_far: Any, block: Any) -> Any:
-        before, legendre, totals = so_far
-        for terms, factor in zip(*block, strict=True):
-            totals += terms * legendre
-            before, legendre = legendre, (2 * z) * legendre - factor * inverse_square * before
-        return before, legendre, totals
 
-    one = jnp.ones((orders, *lanes))
-    first = 0 * one, one, jnp.zeros((2 * count, orders, *lanes))
-    by_row = table.reshape(rows, -1, orders, *spare), damping.reshape(rows, orders, *spare)
-    if rows <= _ALL_ROWS:
-        totals = add_rows(first, by_row)[2]
-    else:
-        blocks = [part.reshape(-1, _ROWS_A_TURN, *part.shape[1:]) for part in by_row]
-        totals = jax.lax.fori_loop(
-            0,
-            len(blocks[0]),
-            lambda at, so_far: add_rows(so_far, [row(b, at) for b in blocks]),
-            first,
-        )[2]
-    real, imaginary = _powers(x, y, m[0].reshape(orders, *spare))
-    by_order = totals[:count] * real + totals[count:] * imaginary
-    # XLA makes vector code of a sum that is written out, and not of a reduction.
-    total: Any = sum(jnp.unstack(by_order, axis=1)) if rows <= _ALL_ROWS else by_order.sum(axis=1)
-    return jnp.sqrt(inverse_square) * total
+def _damping(k: Any, m: Any) -> Any:
+    """The polynomial k + 1 is 2 z times polynomial k, less this and r^2 times the one before."""
+    return 4 * k * (k + 2 * m) / (4 * (k + m) ** 2 - 1)
+
+
+def _written_out(table: jax.Array, x: Any, y: Any, twice_z: Any, square: Any) -> Any:
+    total, real, imaginary = 0, 1.0, 0.0
+    for m, column in enumerate(table):
+        before, legendre = 1.0, twice_z
+        first, *rest = column[: len(column) - m]
+        cosines, sines = first
+        for k, (cosine, sine) in enumerate(rest, 1):
+            cosines, sines = cosines + cosine * legendre, sines + sine * legendre
+            before, legendre = legendre, twice_z * legendre - _damping(k, m) * square * before
+        total += cosines * real + sines * imaginary
+        real, imaginary = real * x - imaginary * y, real * y + imaginary * x
+    return total
+
+
+def _in_bands(bands: list[jax.Array], x: Any, y: Any, twice_z: Any, square: Any) -> Any:
+    sums, orders, *spare = bands[0].shape[3:]
+    powers = _powers(x, y, np.arange(orders).reshape(orders, *spare))
+
+    def add_rows(band: jax.Array, damping: np.ndarray, turn: jax.Array, so_far: Any) -> Any:
+        (before, legendre, totals), cosines, sines = so_far, 0, 0
+        for (cosine, sine), factor in zip(row(band, turn), row(damping, turn), strict=True):
+            cosines, sines = cosines + cosine * legendre, sines + sine * legendre
+            before, legendre = legendre, twice_z * legendre - factor * square * before
+        real, imaginary = (power[: len(legendre)] for power in powers)
+        return before, legendre, totals + cosines * real + sines * imaginary
+
+    before, legendre, total, first = 0 * powers[0], jnp.ones_like(powers[0]), 0, 0
+    for band in bands:
+        turns, rows, _, _, width = band.shape[:5]
+        k, m = np.indices((turns * rows, width))
+        step = functools.partial(
+            add_rows, band, _damping(first + k, m).reshape(turns, rows, width, *spare)
+        )
+        start = before[:width], legendre[:width], jnp.zeros((sums, width, *x.shape))
+        before, legendre, totals = jax.lax.fori_loop(0, turns, step, start)
+        # XLA makes vector code of a sum across vectors, and not of one along them.
+        total, first = (
+            total + totals.reshape(sums, -1, _VECTOR, *x.shape).sum(axis=1),
+            first + len(k),
+        )
+    return sum(jnp.unstack(total, axis=1))
 
 
 def _powers(x: jax.Array, y: jax.Array, exponents: np.ndarray) -> Any:
