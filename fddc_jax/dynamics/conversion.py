@@ -45,7 +45,19 @@ def convert(model: Model, state: Any, source: str, target: str, time: Any = 0.0)
     state = as_states(state)
     if source == target or (first.base == second.base and first.fixed is second.fixed is None):
         return state
-    return between(model, state, first, second, as_array(time))
+    found = between(model, state, first, second, time := as_array(time))
+    check_covered(model, time, state, found)
+    return found
+
+
+def check_covered(model: Model, times: Any, given: Any, found: Any) -> None:
+    """Past the end of its tables a model gives NaN. The last axis holds one state's numbers."""
+    if is_traced(times, given, found):
+        return
+    lost = np.isfinite(given).all(axis=-1) & ~np.isfinite(found).all(axis=-1)
+    if lost.any():
+        at = np.broadcast_to(times, lost.shape)[lost]
+        model._check_times(at.min(), at.max())
 
 
 def as_states(states: Any) -> jax.Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fddc_jax.checks import as_array, is_traced, require_float64
 from fddc_jax.constants import Constants
-from fddc_jax.dynamics.conversion import Frame, as_states, between, frame_of
+from fddc_jax.dynamics.conversion import Frame, as_states, between, check_covered, frame_of
 from fddc_jax.dynamics.model import Model
 from fddc_jax.elements import Elements, elements_to_state, state_to_elements
 from fddc_jax.errors import InputError
@@ -24,7 +24,9 @@ def from_elements(
     The Moon's axes are taken as they stand at `time`, and velocities in them are inertial.
     """
     elements = checked_elements(elements, model.mu, model.constants)
-    return _states(model, elements, frame_of(model, frame, ELEMENT_FRAMES, False), as_array(time))
+    states = _states(model, elements, frame_of(model, frame, ELEMENT_FRAMES, False), as_array(time))
+    check_covered(model, time, np.zeros(6), states)
+    return states
 
 
 def to_elements(
@@ -36,6 +38,7 @@ def to_elements(
         model, as_states(states), frame_of(model, frame, ELEMENT_FRAMES, False), as_array(times)
     )
     if not is_traced(elements):
+        check_covered(model, times, states, np.stack(elements, axis=-1))
         refuse(
             ~np.isfinite(elements).all(axis=0),
             "The state{where} is not on an ellipse about the Moon, so it has no elements. "

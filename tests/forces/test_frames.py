@@ -38,6 +38,18 @@ def test_elements_in_the_moons_axes_have_inertial_velocities(model):
     np.testing.assert_allclose([*again, again.true_anomaly], [*elements, 4.0], atol=1e-12)
 
 
+def test_times_past_the_models_tables_are_refused(model):
+    elements, late = fddc.Elements(0.03, 0.7, 1.0), 21 * fddc.YEAR
+    state = fddc.from_elements(model, elements, frame="mean-earth")
+    for call in (
+        lambda: fddc.convert(model, state, "model", "mean-earth", late),
+        lambda: fddc.from_elements(model, elements, late, frame="mean-earth"),
+        lambda: fddc.to_elements(model, state, late, frame="mean-earth"),
+    ):
+        with pytest.raises(fddc.InputError, match="leave the model's span"):
+            call()
+
+
 def test_frames_and_anomalies_that_cannot_be_are_refused(model):
     with pytest.raises(fddc.InputError, match="needs an epoch"):
         fddc.convert(fddc.CR3BP(), np.ones(6), "model", "principal-axes")
