@@ -123,7 +123,10 @@ def _icgem_header(first: list[str], lines: _Lines) -> _Header:
             keys.clear()  # free text may come first
         keys["gm" if key.endswith("gravity_constant") else key] = "".join(values[:1])
     else:
-        raise ValueError(f"has no header of a known kind, or is cut short within it. {_FORMATS}")
+        raise ValueError(
+            "has no header of a known kind, or is cut short within it: line 1 is not a table's "
+            f"numbers alone, and no line is end_of_head. {_FORMATS}"
+        )
     if keys.get("norm", "fully_normalized") != "fully_normalized":
         raise ValueError(_NOT_NORMALISED)
     radius, gm, degree = (_number(keys.get(key, "")) for key in ("radius", "gm", "max_degree"))

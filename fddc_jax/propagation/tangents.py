@@ -138,7 +138,8 @@ def parameter_pushes(
     if vector.size > _MAX_PARAMETERS:
         raise InputError(
             f"Cannot differentiate by {vector.size} model parameters; the limit is "
-            f"{_MAX_PARAMETERS}. Pick the scalars that you need, such as mu, with equinox.tree_at."
+            f"{_MAX_PARAMETERS}. Pick the scalars that you need, such as mu, with equinox.tree_at. "
+            "An array counts whole, so vary a large field's low terms in a second, small field."
         )
 
     def ends(vector: jax.Array, states: jax.Array, *when: jax.Array) -> jax.Array:
