@@ -9,6 +9,7 @@ import sys
 import numpy as np
 
 import fddc_jax as fddc
+from benchmarks import line_fit
 from benchmarks.judge import LIMITS, QUANTITIES, largest_gap, miss, spectra
 from benchmarks.reference_flight import Reference
 from benchmarks.reference_naff import Spectrum, wrap
@@ -53,6 +54,9 @@ def check_modes(reference: Reference, states, spec, saved, limits: dict) -> tupl
         peaks[name] = peak = find(by_signal[mode.signal], mode)
         values = (f"{key} {value:.12g}" for key, value in zip(QUANTITIES, peak, strict=True))
         print(f"  {name}: {', '.join(values)}")
+        if saved.modes[name].measure == "joint":
+            print(f"  {name} is left to the line fit: NAFF would blend its neighbours in")
+            continue
         for key, target in mode.targets.items():
             capped = key == "max_amplitude"
             error = np.maximum(peak[1] - target, 0) if capped else miss(peak, key, target)
@@ -101,6 +105,12 @@ def refly(solution) -> bool:
     problem = solution.problem
     limits = _COLLOCATION_LIMITS if problem.solver.get("refinement") == "collocation" else LIMITS
     met, peaks, orbits = True, {}, {}
+    joint = {
+        (saved.name, name)
+        for saved in solution.satellites
+        for name, mode in saved.modes.items()
+        if mode.measure == "joint"
+    }
     for spec, saved in zip(problem.satellites, solution.satellites, strict=True):
         print(f"{spec.name}, saved as {saved.status}")
         reference = Reference.of(problem, spec.name)
@@ -122,9 +132,14 @@ def refly(solution) -> bool:
         if spec.name in peaks and spec.relative_to in peaks:
             print(f"{spec.name} relative to {spec.relative_to}")
             for name, offset in spec.phase_offsets.items():
+                if {(spec.name, name), (spec.relative_to, name)} & joint:
+                    continue
                 error = wrap(peaks[spec.name][name][2] - peaks[spec.relative_to][name][2] - offset)
                 met &= report(f"{name} phase offset, target {offset:.9f}", error, _OFFSET_LIMIT)
             print_drift(reference, orbits[spec.name], orbits[spec.relative_to])
+    if joint and len(peaks) == len(problem.satellites):
+        print("The line fit, since some modes were measured jointly:")
+        met &= line_fit.check(solution)
     return met
 
 
