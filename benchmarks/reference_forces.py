@@ -52,7 +52,7 @@ def tabulate(
     count, order, _ = table.coefficients.shape
     nodes = np.round(table.interval_s * (chebyshev.chebpts1(order) + 1) / 2)
     ets = table.start_et + table.interval_s * np.arange(count)[:, None] + nodes
-    axes = _moon_axes(ets) if spec.gravity else np.zeros((count, order, 9))
+    axes = moon_axes(ets) if spec.gravity else np.zeros((count, order, 9))
     basis = chebyshev.chebvander(2 * nodes / table.interval_s - 1, order - 1)
     turning = np.linalg.solve(basis, np.dstack([axes, _earth_pole(ets)]))
     terms, radius_km, sphere = np.zeros((0, 0, 5)), 0.0, spec.solar_pressure
@@ -76,7 +76,7 @@ def tabulate(
     )
 
 
-def _moon_axes(ets: np.ndarray) -> np.ndarray:
+def moon_axes(ets: np.ndarray) -> np.ndarray:
     handle = spiceypy.pcklof(str(orientation_path()))
     try:
         matrices = [spiceypy.tipbod("J2000", _PRINCIPAL_AXES, et) for et in ets.ravel()]

@@ -44,6 +44,7 @@ _EXPORTS = {
     "mission.solve": ("solve",),
     "mission.export": ("export",),
     "mission.modes": ("find_modes",),
+    "io.constraints": ("Constraints",),
     "io.sites": ("Site",),
     "requirements.reporting": ("report",),
     "requirements.records": ("Report",),

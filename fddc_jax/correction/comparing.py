@@ -6,11 +6,13 @@ from fddc_jax.correction import blending, flown
 from fddc_jax.correction.attempt import Stage
 from fddc_jax.correction.blending import Comparison
 from fddc_jax.correction.control import fetched, only_if, xp
-from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
+from fddc_jax.correction.modes import AMPLITUDE, CAP, FREQUENCY, PHASE
 from fddc_jax.correction.orbit import Orbit, Samples
-from fddc_jax.correction.phasors import to_polar
+from fddc_jax.correction.phasors import to_polar, wrap
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.lines.agreement import AMPLITUDE_SHARE, agree, at_forced_frequency, stands_alone
+
+_NEARLY = 0.25  # of a bin, of the amplitude, and of half a turn: about the most that a blend errs
 
 
 def compare(
@@ -18,6 +20,7 @@ def compare(
 ) -> Comparison:
     """A survey is costly, so it is skipped where the peaks' places and shapes prove it needless."""
     due = shooting.compares_first | (stage > Stage.JOIN)
+    due |= shooting.may_measure_jointly and _is_nearly_there(shooting, orbit)
     asked = orbit.settings.joint | (shooting.method == "joint") | (stage == Stage.SURVEY)
     inputs = shooting, orbit, samples
     needed = only_if(due & ~asked, _may_be_blended, inputs, xp.asarray(due))
@@ -25,6 +28,17 @@ def compare(
     off = last.differs & False
     skipped = last._replace(made=xp.asarray(False), differs=off, forced=off)
     return only_if(needed, _surveyed, (shooting, stage, guess, orbit, samples), skipped)
+
+
+def _is_nearly_there(shooting: Shooting, orbit: Orbit) -> Any:
+    """Such a guess may be an answer by the joint measure, from which L-NAFF would lead away."""
+    goal, (frequency, size, phase) = shooting.goal, to_polar(orbit.modes.values).T
+    misses = [
+        (frequency - goal.frequencies(frequency)) / shooting.segments.bin_width,
+        (size - goal.values[:, AMPLITUDE]) / (size + 1e-300) * ~goal.removes,
+        wrap(phase - goal.values[:, PHASE]) / xp.pi,
+    ]
+    return xp.all(xp.abs(xp.stack(misses, 1)) * goal.given[:, :CAP] < _NEARLY)
 
 
 def _may_be_blended(shooting: Shooting, orbit: Orbit, samples: Samples) -> Any:

@@ -16,8 +16,9 @@ from fddc_jax.correction.spectrometer import Measured
 from fddc_jax.correction.stepper import Descent, Linearization, Search, Step, Trial, acceptable
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.lines.tangents import neighbouring_orbits
 from fddc_jax.propagation.flight import slide
-from fddc_jax.runtime.compiled import compiled
+from fddc_jax.runtime.compiled import COLD, compiled
 
 _END_SLIDE = 0.6  # radians of the main phase; on the 9:2 NRHO 0.5 converges and 1 stalls
 THIN_FROM = 2**19  # samples: a smaller problem is solved before a second shape could be compiled
@@ -75,6 +76,7 @@ class MultipleShooting(Shooting):
     coarsens: ClassVar = False
     short_spans: ClassVar = ()
     bold_steps: ClassVar = 0
+    stride: ClassVar = 0.02
 
     def origin(self) -> Any:
         return self.guess
@@ -87,6 +89,9 @@ class MultipleShooting(Shooting):
     def place(self, unknowns: Any, change: Any, aim: Aim) -> Placed:
         states = _moved(self.model, self.segments.patch_times, unknowns, change)
         return Placed(states, states, np.eye(6))
+
+    def neighbours(self, transitions: Any) -> Any:
+        return _neighbouring_orbits(transitions).reshape(-1, 6)
 
     def reach(self, modes: Measured) -> Any:
         """With its times fixed, a chain changes its main frequency only by sliding its ends."""
@@ -110,6 +115,9 @@ class MultipleShooting(Shooting):
             "A multiple-shooting answer depends on the solver's path, so it has no derivative. "
             "Use single shooting, or fddc.sensitivities for the modes' derivatives."
         )
+
+
+_neighbouring_orbits = compiled(neighbouring_orbits, compiler_options=COLD)
 
 
 @compiled

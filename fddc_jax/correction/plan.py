@@ -14,6 +14,7 @@ from fddc_jax.correction.aim import take_aim
 from fddc_jax.correction.attempt import Ending, Stage
 from fddc_jax.correction.control import choose, first_that_applies, xp
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY
+from fddc_jax.correction.orbit import Jacobian
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.state import Run
 from fddc_jax.correction.status import Status
@@ -212,6 +213,29 @@ def carry_on(run: Run) -> Run:
     )
 
 
+def depart(shooting: Shooting, run: Run, jacobian: Jacobian, change: Any) -> Run:
+    """From an answer to the one that this step leads to. It may fail, but never starts again."""
+    last = run.iterate
+    step = last.step._replace(change=change, gaps=0 * last.step.gaps, bend=xp.max(change**2))
+    anchor = last.anchor._replace(is_set=False)
+    run = run._replace(
+        iterate=last._replace(jacobian=jacobian, step=step, anchor=anchor, fresh=False),
+        remeasures=xp.minimum(run.remeasures, 1),
+        restarts=len(shooting.short_spans) + 1,
+        bold_steps=shooting.bold_steps,
+        vouched=False,
+        status=Status.RUNNING,
+    )
+    accuracy = run.log.best.settings.accuracy
+    return _next(_new_best(run, xp.inf), Stage.FINE, False, accuracy=accuracy, bold=True)
+
+
+def meets_its_targets(run: Run) -> Any:
+    """Even if it passes under the surface."""
+    grazes = (run.status == Status.IMPACT) & _ended(run, Ending.DONE, Stage.CHECK)
+    return (run.status == Status.CONVERGED) | grazes
+
+
 def off_slice(shooting: Shooting, run: Run) -> Any:
     """The answer then depends on the path, and has no derivative."""
     return run.bold_steps > shooting.bold_steps // 2
@@ -248,7 +272,8 @@ def _is_blended(shooting: Shooting, run: Run) -> Any:
     """Or is to be measured as if it were."""
     made = run.attempt.compares & (run.iterate.ending == Ending.DONE) & run.comparison.made
     asked = (shooting.method == "joint") & ~run.attempt.joint
-    return made & (xp.any(run.comparison.differs) | asked)
+    fits = xp.all(xp.isfinite(run.comparison.values))
+    return made & fits & (xp.any(run.comparison.differs) | asked)
 
 
 def _may_lead(run: Run) -> Any:

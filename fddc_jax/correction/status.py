@@ -13,6 +13,7 @@ class Status(enum.IntEnum):
     LOST_MODE = 6
     INACCURATE = 7
     REFERENCE_FAILED = 8
+    INFEASIBLE = 9
 
 
 STATUS_NAMES = tuple(status.name.lower().replace("_", "-") for status in Status)

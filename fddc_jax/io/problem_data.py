@@ -8,6 +8,7 @@ from fddc_jax import rules
 from fddc_jax.constants import Constants
 
 if TYPE_CHECKING:
+    from fddc_jax.io.constraints import Constraints
     from fddc_jax.io.sites import Site
 
 
@@ -159,6 +160,7 @@ class Problem:
     shooting: ShootingSpec | None  # None is single shooting
     satellites: tuple[SatelliteSpec, ...]  # at least one, in the file's order
     sites: tuple["Site", ...] = ()
+    constraints: "Constraints | None" = None
 
     def forces_of(self, satellite: str | None = None) -> ForcesSpec:
         """Without a name, those of the first."""

@@ -13,6 +13,7 @@ from fddc_jax.dynamics.forces.rules import NEED_AN_EPOCH
 from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
+from fddc_jax.io.constraints import read_constraints
 from fddc_jax.io.problem_data import (
     ElementsGuess,
     FamilyGuess,
@@ -32,7 +33,7 @@ MIN_SPAN, MAX_SPAN = 1e-6, 1e5  # 0.4 s to 1,190 years
 MAX_ITERATIONS = 100_000
 
 _OPTIONAL = ("constants", "solver", "guess", "modes")
-_SECTIONS = ("format", "model", "sampling", "shooting", "satellites", "sites", *_OPTIONAL)
+_SECTIONS = ("format", "model", "sampling", "shooting", "satellites", "sites", "constraints")
 _SOLVER = {
     "refinement": fields.choice(*rules.REFINEMENTS),
     "max_iterations": fields.integer(0, MAX_ITERATIONS),
@@ -51,7 +52,7 @@ def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MO
     _check_format(root.child("format", document.get("format", 1)))
     constants = _constants(root.child("constants", document["constants"]))
     root = dataclasses.replace(root, constants=constants)
-    sections = root.table(dict.fromkeys(_SECTIONS, fields.later), "model", "sampling")
+    sections = root.table(dict.fromkeys(_SECTIONS + _OPTIONAL, fields.later), "model", "sampling")
     model, forces = _model(sections["model"])
     sampling = sections["sampling"].table(
         {"span": _span, "samples": fields.integer(MIN_SAMPLES, MAX_SAMPLES)}, "span", "samples"
@@ -73,10 +74,11 @@ def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MO
         raise InputError(
             "modes is missing. Add a table like [modes.C], or [shooting] for continuity alone."
         )
-    sites = read_sites(sections.get("sites"), model.epoch_et is not None)
-    return Problem(
-        text, base_directory, model, constants, span, samples, solver, shooting, satellites, sites
-    )
+    dated = model.epoch_et is not None
+    sites = read_sites(sections.get("sites"), dated)
+    constraints = read_constraints(sections.get("constraints"), sites, len(satellites), dated)
+    required = text, base_directory, model, constants, span, samples, solver, shooting, satellites
+    return Problem(*required, sites, constraints or None)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from fddc_jax import rules
 from fddc_jax.constants import Constants
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.problem_data import Problem, PublishedElementsGuess, StateGuess
-from fddc_jax.io.problem_reader import read_problem
+from fddc_jax.io.problem_reader import parse_toml, read_problem
 from fddc_jax.io.solution_tables import as_html
 from fddc_jax.io.text import read_text
 from fddc_jax.runtime.atomic import write_atomically
@@ -34,6 +34,7 @@ STATUSES = (
     "lost-mode",
     "inaccurate",
     "reference-failed",
+    "infeasible",
 )
 
 
@@ -239,7 +240,8 @@ def as_record(value: Any) -> Any:
 def _format(solution: Solution) -> int:
     """The lowest that holds it, so that an older release opens all that it can, and no more."""
     problem = solution.problem
-    is_new = [problem.sites, problem.solver.get("refinement") == "joint"]
+    is_new = [problem.sites, "constraints" in parse_toml(problem.source)]
+    is_new += [problem.solver.get("refinement") == "joint"]
     is_new += [mode.measure == "joint" for s in solution.satellites for mode in s.modes.values()]
     for spec in problem.satellites:
         is_dated = isinstance(spec.guess, StateGuess) and spec.guess.frame in rules.DATED_FRAMES

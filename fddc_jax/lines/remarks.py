@@ -31,7 +31,7 @@ def unresolved(
             years = _SEPARATE * math.tau / abs(line - frequency) / year
             remarks[name] = (
                 f"The span cannot tell mode {name} at {frequency:.6g} from the line at {line:.6g} "
-                f"({spell(label) if label else 'no label'}, amplitude about "
+                f"({spell(label) if label else 'no label'}, perhaps as large as "
                 f"{seen.counted[row]:.0e}), so its values are those of the two together. "
                 f"A span of {math.ceil(years)} years would separate them."
             )

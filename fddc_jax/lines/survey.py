@@ -19,6 +19,8 @@ from fddc_jax.spectrum.sums import Sums
 from fddc_jax.spectrum.window import Window
 
 _DOMINANCE = 8.0  # a mode this many times all else in its main lobe shows its own frequency
+# Bins. Nearer lines with no label can stand in for a change of the mode's own frequency.
+_MIMICRY = 1.25
 _ROUNDS = 2  # the first choice of neighbours is made at frequencies that they have biased
 
 
@@ -167,6 +169,7 @@ def _beside(bands: Band, modes: Array, fitted: Array, weights: Array, forcing: d
         return lines, *neighbours.amplitudes(band, frequency, lines)
 
     lines, amplitudes, misfit = jax.lax.map(of_mode, (bands, modes, fitted))
-    resolved = jnp.isfinite(lines.rarity) & (jnp.abs(lines.frequency - modes[:, None]) > RESOLUTION)
+    least = jnp.where((lines.rarity == RAREST) & fitted[:, None], _MIMICRY, RESOLUTION)
+    resolved = jnp.isfinite(lines.rarity) & (jnp.abs(lines.frequency - modes[:, None]) > least)
     offset = lines.frequency - jnp.sum(_riding(lines, fitted) * modes, axis=-1)
     return lines, amplitudes, resolved, offset, misfit

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fddc_jax.correction.flown import flown_samples
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.ephemeris import EphemerisModel
@@ -13,6 +14,7 @@ from fddc_jax.propagation.encke import Interpolant, subdivided
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import states_at
 
+EXACT_TOLERANCE = 1e-6  # of the radius: 3 m at a low perilune, which is where interpolation errs
 SKETCH_TOLERANCE = 1e-4  # of the distance from the Moon: a tenth of a pixel
 _SPOT_CHECKS = 1021  # intervals of a sketch; a prime, so that they fall all round the orbit
 _FIRST_STATES = 16, 2**18  # the fewest and the most
@@ -22,8 +24,10 @@ _BLOCK = 4096  # conversions take blocks of one size, so that every span shares 
 
 
 def sampled(model: Model, points: Patchpoints, sampling: Sampling) -> np.ndarray:
-    """States at the samples."""
-    return flown(model, points, np.arange(sampling.samples) * sampling.step, sampling.span)
+    """States at the samples, on which the patchpoints of every result lie."""
+    if not np.isfinite(points.states).all():
+        return np.full((sampling.samples, 6), np.nan)
+    return flown_samples(model, points.times, points.states, sampling)
 
 
 def flown(model: Model, points: Patchpoints, times: np.ndarray, span: float) -> np.ndarray:

@@ -66,6 +66,7 @@ def solve(
         build_sampling(problem),
         method=method,
         options=options,
+        constraints=problem.constraints,
         progress=progress,
         checkpoint=work,
     )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fddc_jax.constants import DAYS_PER_YEAR, SECONDS_PER_DAY
+from fddc_jax.io.constraints import COUNTS
 from fddc_jax.io.sites import Site
 from fddc_jax.requirements import events
 from fddc_jax.requirements.geometry import elevation, length, view_margin
@@ -14,7 +15,6 @@ from fddc_jax.requirements.records import Coverage, Dilution
 from fddc_jax.requirements.sky import Sky, Vectors, zenith
 from fddc_jax.runtime.cores import side_by_side
 
-COUNTS = (1, 2, 3, 4)  # four ranges fix a position and a clock
 YEAR_S = DAYS_PER_YEAR * SECONDS_PER_DAY
 _SLIVER = 1e-4  # of a year: rounding, not a year of its own
 _DILUTION_TIMES = 2**15

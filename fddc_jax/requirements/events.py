@@ -61,11 +61,31 @@ def lowest(
     return float(values.min()), float(times[values.argmin()])
 
 
+def lowest_in_each(
+    function: Function, times: np.ndarray, edges: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """The least value before the first of the edges, between each two, and after the last."""
+    values, parts = function(times), np.searchsorted(edges, times)
+    least, of_minima = np.full(len(edges) + 1, np.inf), parts[1:-1][_is_dip(values)]
+    np.minimum.at(least, parts, values)
+
+    def may_be_least(value: np.ndarray, slack: np.ndarray) -> np.ndarray:
+        np.minimum.at(least, of_minima, value)
+        return (value - slack < least[of_minima]) & (slack > tolerance)
+
+    _minima(function, times, values, may_be_least)
+    return least
+
+
+def _is_dip(values: np.ndarray) -> np.ndarray:
+    return (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
+
+
 def _minima(
     function: Function, times: np.ndarray, values: np.ndarray, undecided: Undecided
 ) -> tuple[np.ndarray, np.ndarray]:
     """Golden sections of every local minimum, for as long as it is `undecided(value, slack)`."""
-    middles = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
+    middles = np.flatnonzero(_is_dip(values))
     times, values = (array[middles + np.arange(3)[:, None]] for array in (times, values))
     for _ in range(_MOST_STEPS if middles.size else 0):
         left, right = np.diff(times, axis=0)

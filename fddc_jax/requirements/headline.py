@@ -3,12 +3,12 @@
 import numpy as np
 
 from fddc_jax.correction.patchpoints import Patchpoints
+from fddc_jax.io.constraints import COUNTS
 from fddc_jax.io.sites import Site
 from fddc_jax.io.solution import SatelliteSolution, Solution
 from fddc_jax.mission.reflight import sketch
 from fddc_jax.mission.setup import build_sampling, model_of
 from fddc_jax.requirements import orbits
-from fddc_jax.requirements.coverage import COUNTS
 from fddc_jax.requirements.geometry import elevation
 from fddc_jax.requirements.paths import Path, flown_path, scattered
 from fddc_jax.requirements.sky import Sky, zenith

@@ -15,7 +15,7 @@ from fddc_jax.io.solution import Solution, load_solution
 from fddc_jax.requirements import orbits, records
 from fddc_jax.requirements.coverage import coverage
 from fddc_jax.requirements.paths import Path, shared_span
-from fddc_jax.requirements.sources import Fleet, Subject, from_files, from_solution
+from fddc_jax.requirements.sources import Fleet, Subject, from_files, from_results, from_solution
 from fddc_jax.runtime.cores import side_by_side
 
 
@@ -25,12 +25,17 @@ def report(
     sites: Iterable[Site] | None = None,
     satellite: str | None = None,
     kernel: str | os.PathLike[str] | None = None,
+    model: Any = None,
+    sampling: Any = None,
 ) -> records.Report:
     """Altitudes, eclipses, coverage and close approaches.
 
-    `source` is a `Solution` or its folder, or a trajectory file or a list of them. `sites` replace
-    those of the solution's problem. `kernel` is the planetary one, if it has moved or is not DE440.
+    `source` is a `Solution` or its folder, or a trajectory file or a list of them. With `model` and
+    `sampling` it is a `Result`, or a dict of them by name. `sites` replace those of the solution's
+    problem. `kernel` is the planetary one, if it has moved or is not DE440.
     """
+    if model is not None or sampling is not None:
+        return _measure(from_results(source, model, sampling), _sites(source, sites))
     source = opened(source)
     places = _sites(source, sites)
     try:
@@ -47,7 +52,8 @@ def opened(source: Any) -> Solution | Sequence[str | os.PathLike[str]]:
     if not (names and all(isinstance(name, str | os.PathLike) for name in names)):
         raise InputError(
             f"Cannot report on this {type(source).__name__}. Give a Solution, from fddc.solve or "
-            "fddc.load_solution, or the path of an OEM or SPK file."
+            "fddc.load_solution, the path of an OEM or SPK file, or a Result with its model= and "
+            "sampling=."
         )
     if not any(map(_is_result, names)):
         return names
@@ -66,12 +72,12 @@ def _sites(source: Any, given: Any) -> tuple[Site, ...]:
     sites = tuple(given) if isinstance(given, Iterable) else (given,)
     if not all(isinstance(site, Site) for site in sites):
         raise InputError(f"sites is {given!r:.60}. Give a list of fddc.Site.")
-    if sites and isinstance(source, Solution) and source.problem.model.epoch_et is None:
-        raise InputError(NEEDS_EPOCH)
     return distinct(sites)
 
 
 def _measure(fleet: Fleet, sites: Sequence[Site]) -> records.Report:
+    if sites and not fleet.sky.dated:
+        raise InputError(NEEDS_EPOCH)
     paths = [subject.path for subject in fleet.subjects if subject.path]
     if sites and paths and np.diff(shared_span(paths)) <= 0:
         raise InputError(

@@ -3,9 +3,11 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.polynomial import polyvander
 
 import ephemeris_cache
 from ephemeris_cache.kernel import KernelPath
@@ -34,6 +36,18 @@ def real_sky(start_et: float, stop_et: float, kernel: KernelPath, moon_radius: f
     return Sky(earth, sun, moon_radius)
 
 
+def model_sky(model: Any) -> Sky:
+    """That of an `EphemerisModel`, from its own table."""
+    series, constants = model._table, model.constants
+    start, interval = (float(time) * constants.time_s for time in (series.start, series.interval))
+    powers = np.asarray(series.powers)[: int(series.last) + 1] * constants.length_km
+    earth, sun = (
+        _piecewise(model.epoch_et + start, interval, part, polyvander)
+        for part in np.split(powers, 2, axis=-1)
+    )
+    return Sky(earth, sun, constants.moon_radius_km)
+
+
 def circular_sky(constants: Constants, mu: float) -> Sky:
     def earth(times: np.ndarray) -> np.ndarray:
         angle = times / constants.time_s
@@ -52,12 +66,16 @@ def zenith(site: Site, start_et: float, stop_et: float) -> Vectors:
 
 
 def _series(table: ephemeris_cache.Table, coefficients: np.ndarray) -> Vectors:
+    return _piecewise(table.start_et, table.interval_s, coefficients, chebvander)
+
+
+def _piecewise(start: float, interval: float, coefficients: np.ndarray, terms: Any) -> Vectors:
     def evaluate(ets: np.ndarray) -> np.ndarray:
-        places = (ets - table.start_et) / table.interval_s
+        places = (ets - start) / interval
         rows = np.clip(places.astype(int), 0, len(coefficients) - 1)
         vectors = np.empty((len(ets), 1, 3))
         for part in (slice(first, first + _CHUNK) for first in range(0, len(ets), _CHUNK)):
-            basis = chebvander(2 * (places[part] - rows[part]) - 1, coefficients.shape[1] - 1)
+            basis = terms(2 * (places[part] - rows[part]) - 1, coefficients.shape[1] - 1)
             vectors[part] = np.ascontiguousarray(basis)[:, None] @ coefficients[rows[part]]
         return vectors[:, 0]
 

@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,8 @@ from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.solution import SatelliteSolution, Solution
 from fddc_jax.io.trajectories.reader import read_trajectories
 from fddc_jax.requirements.paths import Path, file_path, flown_path
-from fddc_jax.requirements.sky import Sky, circular_sky, real_sky
+from fddc_jax.requirements.sky import Sky, circular_sky, model_sky, real_sky
 from fddc_jax.runtime.cores import side_by_side
-
-_TOLERANCE = 3e-6  # of the radius: 10 m at a low perilune, which is where interpolation errs
 
 
 class Subject(NamedTuple):
@@ -45,11 +43,36 @@ def from_files(
 
 
 def from_solution(solution: Solution, satellite: str | None, kernel: KernelPath) -> Fleet:
+    from fddc_jax.mission.setup import build_sampling, model_of
+
+    def flown(one: SatelliteSolution) -> Subject:
+        return _flown(one.name, one, model_of(solution, one.name, kernel), sampling, fleet)
+
     chosen = solution.satellites if satellite is None else [solution.satellite(satellite)]
-    fleet = empty_fleet(solution, kernel)
-    return fleet._replace(
-        subjects=side_by_side(lambda one: _flown(solution, one, fleet, kernel), chosen)
-    )
+    fleet, sampling = empty_fleet(solution, kernel), build_sampling(solution.problem)
+    return fleet._replace(subjects=side_by_side(flown, chosen))
+
+
+def from_results(source: Any, model: Any, sampling: Any) -> Fleet:
+    """A `Result`, or a dict of them by name."""
+    from fddc_jax.correction.result import Result
+    from fddc_jax.dynamics.ephemeris import EphemerisModel
+    from fddc_jax.dynamics.model import Model
+    from fddc_jax.propagation.sampling import Sampling
+
+    named = source if isinstance(source, Mapping) else {"sat1": source}
+    are_results = all(isinstance(one, Result) and one.times.ndim == 1 for one in named.values())
+    if not (named and are_results and isinstance(model, Model) and isinstance(sampling, Sampling)):
+        raise InputError(
+            "model= and sampling= go together, with a Result or a dict of them by name. Give a "
+            "solution or a file alone."
+        )
+    dated = isinstance(model, EphemerisModel)
+    start = getattr(model, "epoch_et", 0.0)
+    sky = model_sky(model) if dated else circular_sky(model.constants, float(np.asarray(model.mu)))
+    fleet = Fleet([], sky, start, start + sampling.span * model.constants.time_s)
+    subjects = side_by_side(lambda name: _flown(name, named[name], model, sampling, fleet), named)
+    return fleet._replace(subjects=subjects)
 
 
 def empty_fleet(solution: Solution, kernel: KernelPath = None) -> Fleet:
@@ -62,22 +85,22 @@ def empty_fleet(solution: Solution, kernel: KernelPath = None) -> Fleet:
     return Fleet([], real_sky(start, stop, kernel, constants.moon_radius_km), start, stop)
 
 
-def _flown(solution: Solution, one: SatelliteSolution, fleet: Fleet, kernel: KernelPath) -> Subject:
+def _flown(name: str, one: Any, model: Any, sampling: Any, fleet: Fleet) -> Subject:
+    """`one` has a `status`, and the `times` and `states` of patchpoints."""
     from fddc_jax.correction.patchpoints import Patchpoints
     from fddc_jax.mission import reflight
-    from fddc_jax.mission.setup import build_sampling, model_of
 
-    model, sampling = model_of(solution, one.name, kernel), build_sampling(solution.problem)
-    points = Patchpoints(one.times, one.states)
-    tolerance = _TOLERANCE if fleet.sky.dated else reflight.SKETCH_TOLERANCE  # nothing to time
+    points = Patchpoints(np.asarray(one.times), np.asarray(one.states))
+    # Without a date there is nothing to time.
+    tolerance = reflight.EXACT_TOLERANCE if fleet.sky.dated else reflight.SKETCH_TOLERANCE
     flight = reflight.follow(model, points, sampling, tolerance)
     flies = np.isfinite(flight.states).all()
     if one.status != "converged" or not flies:
         fate = "Its best iterate is reported" if flies else "It cannot be flown, and is left out"
-        message = f"{one.name!r} ended as {one.status}. {fate}."
+        message = f"{name!r} ended as {one.status}. {fate}."
         warnings.warn(message, DesignWarning, stacklevel=2)
     if not flies:
-        return Subject(one.name, None, one.status)
-    path = flown_path(one.name, flight, fleet.start, solution.constants, fleet.sky)
+        return Subject(name, None, one.status)
+    path = flown_path(name, flight, fleet.start, model.constants, fleet.sky)
     jumps = reflight.velocity_jumps(model, points, sampling.span).sum()
-    return Subject(one.name, path, one.status, float(jumps * solution.constants.speed_km_s * 1e6))
+    return Subject(name, path, one.status, float(jumps * model.constants.speed_km_s * 1e6))

@@ -27,7 +27,7 @@ from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import check_flight
 from fddc_jax.run import diagnosis
 from fddc_jax.run.checkpoint import Checkpoint
-from fddc_jax.run.correct import warn_of_coupling
+from fddc_jax.run.one import warn_of_coupling
 from fddc_jax.run.progress import Progress
 
 T = TypeVar("T")

@@ -1,6 +1,7 @@
 """Satellites whose phases are set relative to one another."""
 
 import dataclasses
+import functools
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from fddc_jax import rules
 from fddc_jax.checks import is_traced
+from fddc_jax.correction.control import tracing
 from fddc_jax.correction.modes import Mode, as_goal, check_modes
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.patchpoints import Patchpoints
@@ -19,14 +21,16 @@ from fddc_jax.correction.result import Remarks, Report, Result
 from fddc_jax.correction.setup import set_up
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.status import Status
+from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
 from fddc_jax.dynamics.osculating import from_elements
 from fddc_jax.elements import Elements
 from fddc_jax.errors import InputError
+from fddc_jax.io.constraints import NEEDS_EPOCH, Constraints
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.run.batch import run_batch
-from fddc_jax.run.correct import refuse_hopeless_targets, run_one
+from fddc_jax.run.one import refuse_hopeless_targets, run_one
 from fddc_jax.run.progress import Progress
 
 _WORTH_A_BATCH = 16  # fewer are done sooner one by one than a batch is compiled
@@ -95,29 +99,39 @@ def correct_constellation(
     *,
     method: str | None = None,
     options: Options | None = None,
+    constraints: Constraints | None = None,
     progress: Progress | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> dict[str, Result]:
     """Correct each satellite after its reference, many at a time where that pays."""
     if not satellites or not all(isinstance(one, Satellite) for one in satellites):
         raise InputError("satellites must be a list of fddc.Satellite, such as lay_out returns.")
-    own_modes = {one.name: {**(modes or {}), **one.modes} for one in satellites}
-    waves = _check_relations(satellites, own_modes)
-    job = _Job(model, sampling, method, options, progress, checkpoint, len(satellites) > 1)
-    # Whatever is wrong with any satellite is refused before work starts on the first.
-    problems = {one.name: job.set_up(one, own_modes[one.name]) for one in satellites}
-    results: dict[str, Result] = {}
-    for wave in ([satellites[index] for index in indices] for indices in waves):
-        ready = []
-        for one in wave:
-            reference = results.get(one.relative_to or "")
-            if reference is not None and not is_traced(reference) and not reference.converged:
-                results[one.name] = _orphan(problems[one.name], one, tuple(own_modes[one.name]))
-            else:
-                ready.append((one, with_offsets(own_modes[one.name], one, reference)))
-        for (one, _), result in zip(ready, job.correct(ready), strict=True):
-            results[one.name] = _inherit_failure(result, results.get(one.relative_to or ""))
-    return {one.name: results[one.name] for one in satellites}
+    satellites = [dataclasses.replace(s, modes={**(modes or {}), **s.modes}) for s in satellites]
+    constraints = _checked(constraints, model, len(satellites))
+    settings = method, options, constraints, progress, checkpoint
+    job = _Job(model, sampling, *settings, len(satellites) > 1)
+    results = job.correct_all(satellites)
+    if constraints.min_coverage and all(result.converged for result in results.values()):
+        from fddc_jax.run.covered import cover  # only those who ask wait for its imports
+
+        return cover(job, satellites, results)
+    return results
+
+
+def _checked(constraints: Any, model: Model, satellites: int) -> Constraints:
+    if not isinstance(constraints, Constraints | None):
+        raise InputError(f"constraints is {constraints!r}. Give fddc.Constraints(...).")
+    if not constraints:
+        return Constraints()
+    if not isinstance(model, EphemerisModel):
+        raise InputError(NEEDS_EPOCH)
+    if tracing():
+        raise InputError(
+            "Constraints are met by a search that cannot be traced. Make that call outside jit, "
+            "vmap and grad, and give its answer here as the guess, with its phases as targets."
+        )
+    constraints._check_fleet(satellites)
+    return constraints
 
 
 def with_offsets(modes: Mapping[str, Mode], one: Any, reference: Any) -> dict[str, Mode]:
@@ -137,20 +151,39 @@ class _Job:
     sampling: Sampling
     method: Any
     options: Options | None
+    constraints: Constraints
     progress: Progress | None
     checkpoint: str | os.PathLike[str] | None
     several: bool
 
-    def set_up(self, one: Satellite, modes: Mapping[str, Mode]) -> Shooting:
+    def correct_all(self, satellites: Sequence[Satellite]) -> dict[str, Result]:
+        waves = _check_relations(satellites)
+        # Whatever is wrong with any satellite is refused before work starts on the first.
+        problems = {one.name: self.set_up(one, one.state, one.modes) for one in satellites}
+        results: dict[str, Result] = {}
+        for wave in ([satellites[index] for index in indices] for indices in waves):
+            ready = []
+            for one in wave:
+                reference = results.get(one.relative_to or "")
+                if reference is not None and not is_traced(reference) and not reference.converged:
+                    results[one.name] = _orphan(problems[one.name], one, tuple(one.modes))
+                else:
+                    ready.append((one, with_offsets(one.modes, one, reference)))
+            for (one, _), result in zip(ready, self.correct(ready), strict=True):
+                results[one.name] = _inherit_failure(result, results.get(one.relative_to or ""))
+        return {one.name: results[one.name] for one in satellites}
+
+    def set_up(self, one: Satellite, guess: Any, modes: Mapping[str, Mode]) -> Shooting:
         try:
             model = one._in(self.model)
-            return set_up(model, one.state, self.sampling, modes, self.method, self.options)
+            return set_up(model, guess, self.sampling, modes, self.method, self.options)
         except InputError as error:
             raise InputError(f"Satellite {one.name!r}: {error}") from None
 
     def correct(self, ready: list[tuple[Satellite, dict[str, Mode]]]) -> list[Result]:
         shapes = {tuple((k, m.signal, m.peak) for k, m in modes.items()) for _, modes in ready}
         plain = not any(isinstance(one.state, Patchpoints) for one, _ in ready)
+        plain &= not self.constraints._of_each_orbit
         if (
             len(ready) < _WORTH_A_BATCH
             or not plain
@@ -176,13 +209,21 @@ class _Job:
             if self.progress:
                 self.progress(f"{one.name}: {line}" if self.several else line)
 
-        result = run_one(self.set_up(one, modes), tuple(modes), tell, self.checkpoint)
+        set_up = functools.partial(self.set_up, one)
+        if self.constraints._of_each_orbit:
+            from fddc_jax.run.constrained import Search  # only those who ask wait for its imports
+
+            search = Search(set_up, modes, self.sampling, self.constraints, tell, self.checkpoint)
+            result = search.correct(one.state)
+        else:
+            result = run_one(set_up(one.state, modes), tuple(modes), tell, self.checkpoint)
         return result if self.several else refuse_hopeless_targets(result)
 
 
-def _check_relations(satellites: Sequence[Satellite], modes: Mapping[Any, Any]) -> Any:
+def _check_relations(satellites: Sequence[Satellite]) -> Any:
     """The satellites' numbers, in waves that each need only those before."""
     names = [one.name for one in satellites]
+    modes: dict[Any, Any] = {one.name: one.modes for one in satellites}
     waves = rules.reference_waves(names, [one.relative_to for one in satellites])
     for one in satellites:
         rules.check_name(one.name, "A satellite's name")

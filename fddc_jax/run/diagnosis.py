@@ -93,6 +93,12 @@ def _of_lines(names: Sequence[str], shooting: Shooting, report: Report) -> Itera
     if not comparison.made:
         return
     joint = to_polar(comparison.values)
+    if not np.isfinite(joint).all():
+        yield (
+            "The peaks are not clean, and no fit with the lines beside them settles. The motion "
+            "may be chaotic. A named refinement is obeyed all the same."
+        )
+        return
     for index in np.flatnonzero(comparison.differs).tolist():
         frequency, amplitude, phase = joint[index]
         yield (

@@ -15,7 +15,7 @@ from fddc_jax.cli.report import format_report
 from fddc_jax.errors import DesignWarning
 from fddc_jax.io.problem import parse_problem
 from fddc_jax.io.solution import load_solution
-from fddc_jax.propagation import backend
+from fddc_jax.runtime import backend
 
 STORED = load_solution(Path(__file__).parents[1] / "io" / "fixtures")
 IMPACT = dataclasses.replace(STORED.satellite(), status="impact", message="It hits the Moon.")
@@ -43,7 +43,7 @@ def solver(monkeypatch):
     solver.solve, solver.save_plots = solve, lambda _, folder: solver.plotted.append(folder)
     for name in ("mission.solve", "plots.gallery"):
         monkeypatch.setitem(sys.modules, f"fddc_jax.{name}", solver)
-    monkeypatch.setattr(backend, "use_persistent_cache", lambda: None, raising=False)
+    monkeypatch.setattr(backend, "use_persistent_cache", lambda: None)
     return solver
 
 

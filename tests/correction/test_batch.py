@@ -40,8 +40,9 @@ def test_failures_spoil_no_other_satellite(result):
     np.testing.assert_allclose(
         result.modes["C"].frequency[GOOD], FREQUENCIES[GOOD], atol=1e-10, rtol=0
     )
-    for row in (2, 14):
-        alone = fddc.correct(fddc.CR3BP(), DRO_GUESS, SAMPLING, modes(FREQUENCIES[row]))
+    for row in (2, 3, 8, 14):
+        alone = fddc.correct(fddc.CR3BP(), STATES[row], SAMPLING, modes(FREQUENCIES[row]))
+        assert (result[row].status, result[row].message) == (alone.status, alone.message)
         np.testing.assert_allclose(result[row].state, alone.state, atol=1e-8, rtol=0)
 
 
@@ -72,7 +73,11 @@ def test_finished_chunks_survive_an_interruption(tmp_path, monkeypatch):
     assert len(calls) == 2
 
 
-def test_a_large_constellation_is_corrected_in_a_batch():
+def test_a_large_constellation_is_corrected_in_a_batch(monkeypatch):
+    sizes, solve = [], batch.solve_sharded
+    monkeypatch.setattr(
+        batch, "solve_sharded", lambda *inputs: sizes.append(len(inputs[2].guess)) or solve(*inputs)
+    )
     offsets = np.linspace(-3, 3, 16)
     satellites = [fddc.Satellite("lead", DRO_GUESS)] + [
         fddc.Satellite(f"s{k}", DRO_GUESS, relative_to="lead", phase_offsets={"C": offset})
@@ -80,6 +85,7 @@ def test_a_large_constellation_is_corrected_in_a_batch():
     ]
     results = fddc.correct_constellation(fddc.CR3BP(), satellites, SAMPLING, modes(8.6, None))
     assert {result.status for result in results.values()} == {"converged"}
+    assert sizes == [16]
     lead, *phases = (result.modes["C"].phase for result in results.values())
     assert (angle_between(phases, lead + offsets) <= 1e-8).all()
 
@@ -101,6 +107,8 @@ def test_the_batch_lowers_for_cuda_without_host_callbacks(monkeypatch):
         fddc.correct_batch(model, states, SAMPLING, modes(FREQUENCIES))
     exported = caught.value.args[0]
     assert exported.platforms == ("cuda",)
+    lanes = -(-COUNT // jax.device_count())
+    assert lanes < 8 or f"tensor<6x{lanes}xf64>" in exported.mlir_module()  # flown side by side
     assert "cusolver" in exported.mlir_module()
     assert "python_gpu_callback" not in exported.mlir_module()
 

@@ -77,6 +77,15 @@ def test_frequency_c_can_be_set_nearby_and_is_refused_far_off(model, result):
         fddc.correct(model, guess, SAMPLING, {"C": Mode("x", peak=1, frequency=4.3), **watched})
 
 
+def test_a_target_out_of_reach_spoils_no_other_satellite(model, result):
+    guess = fddc.Patchpoints(result.times, result.states)
+    far = fddc.Satellite("far", guess, modes={"C": Mode("x", peak=1, frequency=4.3)})
+    satellites = [far, fddc.Satellite("near", guess)]
+    results = fddc.correct_constellation(model, satellites, SAMPLING, MODES, method="naff")
+    assert [one.status for one in results.values()] == ["stalled", "converged"]
+    assert "out of reach" in results["far"].message
+
+
 def test_an_interrupted_run_resumes(model, guess, tmp_path):
     def interrupt(line):
         if line.startswith("iteration 5"):

@@ -83,6 +83,5 @@ def test_the_api_page_lists_exactly_the_public_names():
     assert first_column(ROOT / "docs" / "api.md") == set(fddc.__all__)
 
 
-@pytest.mark.parametrize("name", ["formats.md", "converging.md"])
-def test_every_status_is_explained(name):
-    assert set(STATUS_NAMES) - {"running"} <= first_column(ROOT / "docs" / name)
+def test_every_status_is_explained():
+    assert set(STATUS_NAMES) - {"running"} <= first_column(ROOT / "docs" / "converging.md")

@@ -63,7 +63,7 @@ def test_the_held_survey_gives_the_same_values(look, window):
 def test_a_line_too_near_is_named_with_the_span_that_would_separate_it(look):
     seen, *_ = look(5, (FORCED + 0.003, 1e-4, 1.0), [(FORCED, 1e-4, 0.0)])
     remark = remarks.unresolved(seen, "CQ", FORCING, [0.015, 1e-4], fddc.YEAR)["Q"]
-    assert "C + annual - 4 synodic, amplitude about 1e-04" in remark
+    assert "C + annual - 4 synodic, perhaps as large as 1e-04" in remark
     assert f"{np.ceil(np.pi / 0.003 / fddc.YEAR):.0f} years" in remark
 
 

@@ -41,7 +41,7 @@ def test_its_export_has_the_stored_main_mode(name, tmp_path):
         mode, stored = next(iter(satellite.modes.items()))
         table = np.genfromtxt(file, delimiter=",", names=True)
         step = solution.problem.span / solution.problem.samples
-        peaks = fddc.analyze(table[spec.modes[mode].signal], step, peaks=1)
+        peaks = fddc.analyze(table[f"{spec.modes[mode].signal}_nondimensional"], step, peaks=1)
         found = peaks.frequency[0], peaks.amplitude[0]
         np.testing.assert_allclose(found, stored[:2], rtol=1e-8)
 

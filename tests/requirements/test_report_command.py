@@ -69,7 +69,9 @@ def test_without_an_epoch_there_are_distances_but_no_eclipses(stored):
     flight = fddc.propagate(
         fddc.CR3BP(), solution.satellite().states[0], fddc.Sampling(2 * fddc.YEAR, 4096)
     )
-    assert satellite.perilune_km.min == pytest.approx(flight.closest_approach / fddc.KM, rel=1e-4)
+    assert satellite.perilune_km.min == pytest.approx(
+        float(flight.closest_approach) / fddc.KM, rel=1e-4
+    )
     assert 0 < satellite.hidden_from_earth.share < np.arcsin(1737.4 / satellite.perilune_km.min) / 2
     with pytest.raises(fddc.InputError, match="need an epoch"):
         fddc.report(solution, sites=[fddc.Site("a", 0, 0)])

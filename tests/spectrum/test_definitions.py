@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from fddc_jax import analyze
-from fddc_jax.spectrum.fitting import fit, held_phasors
+from fddc_jax.spectrum.fitting import components, held_phasors, locate
 from fddc_jax.spectrum.refiners import REFINERS
 from fddc_jax.spectrum.response import turn
 from fddc_jax.spectrum.table import Table
@@ -19,6 +19,11 @@ CROWDED = (100.3, 1.0, 1.0), (104.9, 0.5, 2.0), (60.1, 0.2, -1.0), (300.7, 0.1, 
 
 def waves(frequency):
     return np.stack([np.cos(frequency * TIME), np.sin(frequency * TIME)])
+
+
+def fit(signal, window, capacity, refiner, floor=0.0):
+    located = locate(Table.of(signal, window), capacity, refiner, floor)
+    return components(signal, window, located, refiner), located
 
 
 def extract(signal, capacity, floor=0.0):

@@ -1,0 +1,51 @@
+"""The 9:2 NRHO at other epochs, each flown again by the reference integrator.
+
+Run as `python -m benchmarks.epochs modes`: the bundled `nrho` at twelve epochs, over a month and a
+year, with its modes checked by `benchmarks.line_fit`. With `eclipses`: six years of `gateway` at
+six epochs.
+"""
+
+import argparse
+import datetime
+import re
+import time
+
+import fddc_jax as fddc
+from benchmarks import line_fit, requirements
+from benchmarks.common import example_texts
+from fddc_jax.runtime.backend import use_persistent_cache
+
+DAYS_LATER = {
+    "modes": (0, 3, 8, 13, 19, 25, 61, 118, 176, 233, 290, 347),
+    "eclipses": (400, 1111, 1726, 2290, 2999, 3650),
+}
+
+
+def later(text: str, days: int) -> str:
+    found = re.search(r'(?<=epoch = ")\d{4}-\d\d-\d\d', text)
+    date = datetime.date.fromisoformat(found[0]) + datetime.timedelta(days=days)
+    return text.replace(found[0], str(date), 1)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=DAYS_LATER)
+    what = parser.parse_args().what
+    use_persistent_cache()
+    text, check = example_texts()["nrho"], line_fit.check
+    if what == "eclipses":
+        text = example_texts()["gateway"].replace("15 yr", "6 yr").replace("262144", "65536")
+        check = requirements.check
+    held = 0
+    for days in DAYS_LATER[what]:
+        start = time.perf_counter()
+        solution = fddc.solve(fddc.parse_problem(later(text, days)))
+        print(
+            f"{days} days later, {time.perf_counter() - start:.0f} s", solution.satellite().message
+        )
+        held += solution.status == "converged" and check(solution)
+    print(f"{held} of {len(DAYS_LATER[what])} converge and hold.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""One satellite's run, with its progress, its checkpoint and its remarks."""
+
+import os
+import warnings
+
+import jax
+import numpy as np
+
+from fddc_jax.correction import solver
+from fddc_jax.correction.control import tracing
+from fddc_jax.correction.implicit import solve_differentiably
+from fddc_jax.correction.modes import Goal
+from fddc_jax.correction.result import Remarks, Report, Result
+from fddc_jax.correction.shooting import Shooting
+from fddc_jax.correction.state import Run
+from fddc_jax.correction.status import Status
+from fddc_jax.errors import DesignWarning, InputError
+from fddc_jax.run import diagnosis
+from fddc_jax.run.checkpoint import Checkpoint
+from fddc_jax.run.progress import Narrator, Progress
+
+
+def run_one(
+    shooting: Shooting,
+    names: tuple[str, ...],
+    progress: Progress | None,
+    folder: str | os.PathLike[str] | None,
+) -> Result:
+    coupling = warn_of_coupling(names, shooting.goal)
+    if tracing():
+        times = shooting.segments.patch_times
+        return Result(times, solve_differentiably(shooting), names, Remarks("", coupling))
+    return as_result(shooting, names, Report.of(shooting, finish(shooting, progress, folder)))
+
+
+def finish(
+    shooting: Shooting, progress: Progress | None, folder: str | os.PathLike[str] | None
+) -> Run:
+    checkpoint, narrator = Checkpoint(folder, shooting), Narrator(progress, shooting)
+    first = solver.begin(shooting)
+    saved = checkpoint.load(first)
+    narrator.tell_of_start(saved or first)
+
+    def watch(run: Run) -> None:
+        checkpoint.save(run)
+        narrator.tell_of(run)
+
+    return solver.solve(shooting, saved or first, watch)
+
+
+def as_result(shooting: Shooting, names: tuple[str, ...], report: Report) -> Result:
+    times, remarks = shooting.segments.patch_times, diagnosis.remarks(names, shooting, report)
+    return Result(jax.device_put(times), jax.device_put(report), names, remarks)
+
+
+def as_infeasible(result: Result, message: str) -> Result:
+    report = result._report._replace(code=jax.device_put(np.array(Status.INFEASIBLE)))
+    return Result(result.times, report, result._names, Remarks(message, result.warnings))
+
+
+def refuse_hopeless_targets(result: Result) -> Result:
+    """With no other satellite's work to lose, such a target is bad input."""
+    if not tracing() and result._report.is_refused:
+        raise InputError(result.message)
+    return result
+
+
+def warn_of_coupling(names: tuple[str, ...], goal: Goal) -> tuple[str, ...]:
+    lines = diagnosis.coupling_warnings(names, goal)
+    for line in lines:
+        warnings.warn(line, DesignWarning, stacklevel=4)
+    return lines
