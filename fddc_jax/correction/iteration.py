@@ -12,7 +12,7 @@ from fddc_jax.correction.comparing import compare
 from fddc_jax.correction.constraints.base import Rows, all_rows
 from fddc_jax.correction.control import choose, fetched, only_if, typed_like, xp
 from fddc_jax.correction.modes import FREQUENCY
-from fddc_jax.correction.orbit import Jacobian, Orbit, Settings, evaluate, linearize
+from fddc_jax.correction.orbit import Jacobian, LastFlight, Orbit, Settings, evaluate, linearize
 from fddc_jax.correction.phasors import wrap
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.state import Anchor, Iterate, Run
@@ -31,13 +31,13 @@ class Departure(NamedTuple):
     rows: Any
 
 
-def advance(shooting: Shooting, run: Run) -> Run:
+def advance(shooting: Shooting, flier: LastFlight, run: Run) -> Run:
     attempt, aim, last = run.attempt, run.aim, run.iterate
     change = xp.where(last.stay, 0.0, last.step.change)
     placed = shooting.place(last.unknowns, change, aim)
     expected = _expect(shooting, run, change)
     settings = Settings(attempt.part, attempt.accuracy, expected, attempt.joint, attempt.survey)
-    orbit, samples = evaluate(shooting, placed, settings)
+    orbit, samples = evaluate(shooting, placed, settings, flier)
     goal = attempt.aims_at(shooting.goal)
     rows = find_rows(shooting.constraints, orbit.modes, goal, aim, shooting.options)
     unknowns, orbit, rows = fetched((placed.unknowns, orbit, rows))

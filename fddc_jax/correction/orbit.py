@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from fddc_jax.correction import blending, flown, spectrometer
 from fddc_jax.correction.aim import Aim
 from fddc_jax.correction.constraints.base import Constraint, all_rows
-from fddc_jax.correction.control import only_if, xp
+from fddc_jax.correction.control import only_if, tracing, xp
 from fddc_jax.correction.flown import Course
 from fddc_jax.correction.modes import Goal
 from fddc_jax.correction.options import Options
@@ -59,10 +60,35 @@ class Jacobian(NamedTuple):
     transitions: Any
 
 
-def evaluate(shooting: Shooting, placed: Placed, settings: Settings) -> tuple[Orbit, Samples]:
+class LastFlight:
+    """In a plain call, a point that is only measured or differentiated anew is not flown again."""
+
+    def __init__(self) -> None:
+        self._inputs: Any = None
+        self._flown: Any = None
+
+    def __call__(self, shooting: Shooting, states: Any, settings: Settings) -> Any:
+        if tracing():
+            return fly(shooting, states, settings)
+        numbers = [shooting.segments.samples, settings.part, *settings.accuracy]
+        inputs = np.append(states, numbers)
+        if not np.array_equal(inputs, self._inputs):
+            self._flown = None  # its memory is needed
+            self._inputs, self._flown = inputs, fly(shooting, states, settings)
+        return self._flown
+
+
+def fly(shooting: Shooting, states: Any, settings: Settings) -> tuple[Flight, Course, Any]:
     model, segments = shooting.model, shooting.segments.over(settings.part)
-    flight, course = flown.fly_segments(model, segments, placed.states, settings.accuracy)
-    signals = flown.sample_signals(model, segments, shooting.signals, flight)
+    flight, course = flown.fly_segments(model, segments, states, settings.accuracy)
+    return flight, course, flown.sample_signals(model, segments, shooting.signals, flight)
+
+
+def evaluate(
+    shooting: Shooting, placed: Placed, settings: Settings, flier: Any = fly
+) -> tuple[Orbit, Samples]:
+    flight, course, signals = flier(shooting, placed.states, settings)
+    segments = shooting.segments.over(settings.part)
     modes, choice = spectrometer.measure(
         shooting.spectrometer, signals, segments.bin_width, shooting.goal, settings.expected
     )

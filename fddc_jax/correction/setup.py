@@ -1,5 +1,6 @@
 """From a designer's arguments to a `Shooting`. Whatever is wrong with them is refused here."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -96,8 +97,10 @@ def build(
     )
 
 
+@functools.lru_cache(2)
 def _window(samples: int) -> Window:
-    return jax.device_put(Window.of(samples))
+    with jax.core.eval_context():
+        return jax.device_put(Window.of(samples))
 
 
 def _as_array(value: Any) -> Any:

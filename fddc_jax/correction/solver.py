@@ -17,7 +17,7 @@ from fddc_jax.correction.control import choose, fetched, repeat, tracing, typed_
 from fddc_jax.correction.flown import Course
 from fddc_jax.correction.iteration import advance, correction_length, find_rows, linearization
 from fddc_jax.correction.modes import FREQUENCY
-from fddc_jax.correction.orbit import Jacobian, Orbit, Settings, evaluate, linearize
+from fddc_jax.correction.orbit import Jacobian, LastFlight, Orbit, Settings, evaluate, linearize
 from fddc_jax.correction.segments import Segments
 from fddc_jax.correction.shooting import Placed, Shooting
 from fddc_jax.correction.spectrometer import Measured
@@ -42,9 +42,10 @@ def solve(
     if not tracing() and _running(run):
         _prepare(shooting, run)
     if (thin := shooting.thinned()) is not None:
-        run = repeat(lambda at: at.thin & _running(at), functools.partial(_step, thin), run, watch)
+        step = functools.partial(_step, thin, LastFlight())
+        run = repeat(lambda at: at.thin & _running(at), step, run, watch)
         run = typed_like(run, choose(run.thin, _on_all_samples(shooting, thin, run), run))
-    return repeat(_running, functools.partial(_step, shooting), run, watch)
+    return repeat(_running, functools.partial(_step, shooting, LastFlight()), run, watch)
 
 
 solve_as_one_program = eqx.filter_jit(solve)
@@ -70,8 +71,8 @@ def _running(run: Run) -> Any:
     return run.status == Status.RUNNING
 
 
-def _step(shooting: Shooting, run: Run) -> Run:
-    last, run = run, advance(shooting, run)
+def _step(shooting: Shooting, flier: LastFlight, run: Run) -> Run:
+    last, run = run, advance(shooting, flier, run)
     run = run._replace(log=_logged(last, run.iterate))
     beyond = xp.any(out_of_reach(shooting, run))
     if tracing() or run.iterate.ending != Ending.NONE:

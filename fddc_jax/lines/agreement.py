@@ -34,10 +34,13 @@ def stands_alone(signals: Any, window: Window, bin_width: Any, values: Any, scal
     time = math.tau * (numbers / window.count - 0.5)
     inside = xp.where(numbers < window.count, signals, 0.0)
     weighted = 2 * window.weights * (inside - (inside @ window.weights)[:, None])
-    angle = values[:, :1] / bin_width * time
-    cubic = time**3 - _FOURTH_MOMENT / _SECOND_MOMENT * time
+    # A product of two short waves spares a sine at every sample.
+    rate, width = 1j * values[:, :1] / bin_width, math.gcd(len(numbers), 256)
+    down, across = xp.exp(rate * time[::width]), xp.exp(rate * (time[:width] - time[0]))
+    turned = weighted * (down[:, :, None] * across[:, None]).reshape(weighted.shape)
+    cubic = time * (time * time - _FOURTH_MOMENT / _SECOND_MOMENT)
     probes = xp.stack([time, time**2 - _SECOND_MOMENT, cubic], axis=1) * xp.asarray(_HARMS)
-    distortion = xp.hypot((weighted * xp.cos(angle)) @ probes, (weighted * xp.sin(angle)) @ probes)
+    distortion = xp.abs(turned @ probes)
     return xp.max(distortion, axis=1) <= AMPLITUDE_SHARE * _size(values, scale)
 
 
