@@ -12,6 +12,7 @@ from fddc_jax.correction.phasors import to_polar, wrap
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.lines.agreement import AMPLITUDE_SHARE, agree, at_forced_frequency, stands_alone
 
+_DOUBT = 0.05  # of a mode's size: the most that is put down to such a line, of which it is warned
 _NEARLY = 0.25  # of a bin, of the amplitude, and of half a turn: about the most that a blend errs
 
 
@@ -75,6 +76,9 @@ def _surveyed(
     apart = xp.linalg.norm((values - modes.values)[:, 1:], axis=1)
     # Before any step, what matters is whether the two would still agree at the target.
     foreseen = (stage == Stage.JOIN) & (apart > AMPLITUDE_SHARE * wanted.amplitude)
-    differs = goal.targeted & (~agree(modes.values, values, scale) | foreseen)
+    # Beside a line that the span hides, two surveys can each explain the spectrum, and take turns.
+    size = xp.maximum(to_polar(values)[:, AMPLITUDE], scale)
+    undecidable = orbit.settings.joint & (apart < xp.minimum(survey.counted, _DOUBT * size))
+    differs = goal.targeted & (~agree(modes.values, values, scale) | foreseen) & ~undecidable
     forced = _may_be_forced(shooting, orbit) & ~survey.free
     return Comparison(xp.asarray(True), survey, values, scale, differs, forced)

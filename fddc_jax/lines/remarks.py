@@ -33,7 +33,7 @@ def unresolved(
                 f"The span cannot tell mode {name} at {frequency:.6g} from the line at {line:.6g} "
                 f"({spell(label) if label else 'no label'}, perhaps as large as "
                 f"{seen.counted[row]:.0e}), so its values are those of the two together. "
-                f"A span of {math.ceil(years)} years would separate them."
+                f"A span of {max(2, math.ceil(years))} years would separate them."
             )
         elif seen.misfit[row] > _LARGE_MISFIT * sizes[row]:
             remarks[name] = (
