@@ -13,7 +13,7 @@ from fddc_jax.correction.segments import Segments
 from fddc_jax.correction.spectrometer import Measured, Spectrometer
 from fddc_jax.lines.neighbours import SLOTS, Lines
 from fddc_jax.lines.survey import Flown, Survey, Wanted, joint_values, survey
-from fddc_jax.runtime.compiled import COLD, compiled
+from fddc_jax.runtime.compiled import COLD, LIGHT, compiled
 
 
 class Comparison(NamedTuple):
@@ -46,7 +46,7 @@ def wanted_of(goal: Goal, modes: Measured, followed: Any) -> Wanted:
     )
 
 
-@compiled(compiler_options=COLD)
+@compiled(compiler_options=LIGHT)
 def take_survey(
     meter: Spectrometer,
     segments: Segments,

@@ -10,6 +10,7 @@ from fddc_jax.correction.modes import AMPLITUDE, CAP, FREQUENCY, PHASE
 from fddc_jax.correction.orbit import Orbit, Samples
 from fddc_jax.correction.phasors import to_polar, wrap
 from fddc_jax.correction.shooting import Shooting
+from fddc_jax.correction.spectrometer import Measured
 from fddc_jax.lines.agreement import AMPLITUDE_SHARE, agree, at_forced_frequency, stands_alone
 
 _DOUBT = 0.05  # of a mode's size: the most that is put down to such a line, of which it is warned
@@ -64,14 +65,20 @@ def _may_be_forced(shooting: Shooting, orbit: Orbit) -> Any:
     return suspect & goal.targeted & orbit.modes.found & (goal.rank != 1)
 
 
+def take_survey(shooting: Shooting, stage: Any, modes: Measured, samples: Samples) -> Any:
+    model, segments = shooting.model, shooting.segments
+    tangents = flown.find_tangents(model, segments, shooting.signals, samples.flight)
+    inputs = shooting.spectrometer, segments, model._forcing(), samples.signals, tangents
+    wanted = blending.wanted_of(shooting.goal, modes, stage > Stage.JOIN)
+    return blending.take_survey(*inputs, modes, wanted)
+
+
 def _surveyed(
     shooting: Shooting, stage: Any, guess: Any, orbit: Orbit, samples: Samples
 ) -> Comparison:
-    model, segments, goal, modes = shooting.model, shooting.segments, shooting.goal, orbit.modes
-    tangents = flown.find_tangents(model, segments, shooting.signals, samples.flight)
+    goal, modes = shooting.goal, orbit.modes
     wanted = blending.wanted_of(goal, modes, stage > Stage.JOIN)
-    inputs = shooting.spectrometer, segments, model._forcing(), samples.signals, tangents
-    survey, values = fetched(blending.take_survey(*inputs, modes, wanted))
+    survey, values = fetched(take_survey(shooting, stage, modes, samples))
     scale = goal.removes * xp.maximum(to_polar(guess)[:, AMPLITUDE], survey.amplitudes.max(axis=1))
     apart = xp.linalg.norm((values - modes.values)[:, 1:], axis=1)
     # Before any step, what matters is whether the two would still agree at the target.

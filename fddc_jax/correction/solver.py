@@ -13,6 +13,7 @@ from fddc_jax.correction import plan, tracking
 from fddc_jax.correction.aim import take_aim
 from fddc_jax.correction.attempt import Attempt, Ending, Stage
 from fddc_jax.correction.blending import Comparison
+from fddc_jax.correction.comparing import take_survey
 from fddc_jax.correction.control import choose, fetched, repeat, tracing, typed_like, xp
 from fddc_jax.correction.flown import Course
 from fddc_jax.correction.iteration import advance, correction_length, find_rows, linearization
@@ -60,11 +61,14 @@ def _prepare(shooting: Shooting, run: Run) -> None:
     )
     linear = linearization(run.attempt, iterate)
     with preparing():
-        linearize(problem, run.aim, *evaluate(problem, placed, orbit.settings))
+        trial_orbit, samples = evaluate(problem, placed, orbit.settings)
+        linearize(problem, run.aim, trial_orbit, samples)
         problem.place(iterate.unknowns, step.change, run.aim)
         correction_length(step, linear.rows, linear.gaps)
         trial = Trial(linear, *np.zeros(3))
         next_step(problem.descent, problem.search, iterate.region, linear, step, trial)
+        if problem.goal.removes.any():  # a removal is always surveyed
+            take_survey(problem, Stage.CHECK, orbit.modes, samples)
 
 
 def _running(run: Run) -> Any:

@@ -11,7 +11,7 @@ from fddc_jax.correction import picking
 from fddc_jax.correction.modes import Goal
 from fddc_jax.correction.picking import Cues, Expected, Pick
 from fddc_jax.correction.segments import Segments
-from fddc_jax.runtime.compiled import COLD, compiled
+from fddc_jax.runtime.compiled import COLD, LIGHT, compiled
 from fddc_jax.spectrum import fitting
 from fddc_jax.spectrum.fitting import Floor
 from fddc_jax.spectrum.hann import MAIN_LOBE
@@ -20,8 +20,6 @@ from fddc_jax.spectrum.response import turn
 from fddc_jax.spectrum.sums import ByReadings, as_read, by_samples
 from fddc_jax.spectrum.table import Table
 from fddc_jax.spectrum.window import Window
-
-_LIGHT = {"xla_backend_optimization_level": 1}  # as fast here as the default, and sooner ready
 
 
 class Measured(NamedTuple):
@@ -76,7 +74,7 @@ def differentiate(
     return _by_patchpoints(meter.window, segments, by_readings, tangents)
 
 
-@compiled(compiler_options=_LIGHT)
+@compiled(compiler_options=LIGHT)
 def _spectra(
     meter: Spectrometer, signals: jax.Array, bin_width: Any, goal: Goal, expected: Expected
 ) -> tuple[Table, Floor, Cues]:
@@ -138,7 +136,7 @@ def _by_readings(
     return jax.lax.map(of_signal, (_following(meter, signals, choice), _owners(meter, signals)))
 
 
-@compiled(compiler_options=_LIGHT)
+@compiled(compiler_options=LIGHT)
 def _by_patchpoints(
     window: Window, segments: Segments, by_readings: ByReadings, tangents: jax.Array
 ) -> jax.Array:

@@ -24,6 +24,7 @@ from fddc_jax.runtime.cores import usable_cores
 from fddc_jax.runtime.description import describe, is_ours
 
 COLD = {"xla_backend_optimization_level": 0}  # for code that takes longer to compile than to run
+LIGHT = {"xla_backend_optimization_level": 1}  # for code that the default would make no faster
 _MOST_PROGRAMS = 256  # of one function, in memory
 _JIT_SETTINGS = ("jax_disable_jit", "jax_debug_nans", "jax_debug_infs", "jax_default_device")
 _PREPARING = contextvars.ContextVar("preparing", default=False)
