@@ -22,6 +22,8 @@ SLOWEST = (
     "tests/derivatives/test_through_correct.py",
     "tests/correction/test_single_shooting.py",
     "tests/correction/",
+    "tests/requirements/",
+    "tests/forces/",
     "tests/spectrum/test_derivatives.py",
     "tests/notebooks/",
     "tests/derivatives/",
@@ -34,8 +36,18 @@ SLOWEST = (
     "tests/spectrum/",
 )
 
-# The files that compile little, and one whole correction.
-QUICK = ("tests/core/",)
+# The files that compile little, and single shooting.
+QUICK = (
+    "tests/core/",
+    "tests/correction/test_resuming.py",
+    "tests/correction/test_single_shooting.py",
+    "tests/correction/test_tracking.py",
+    "tests/ephemeris/",
+    "tests/forces/test_field_files.py",
+    "tests/io/",
+    "tests/promises/test_surface.py",
+    "tests/requirements/test_geometry.py",
+)
 
 
 def module(*arguments, **options):

@@ -13,6 +13,7 @@ from fddc_jax.checks import as_array, require_float64
 from fddc_jax.dynamics.forces import harmonics, rules
 from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, changed
 from fddc_jax.dynamics.series import Series
+from fddc_jax.errors import InputError
 
 _KAULA = 3.6e-4  # over the degree squared: a lunar coefficient's usual size, as GRGM1200A has it
 _LARGEST_OMISSION = 1e-4  # of the Moon's pull; it moves a low orbit by about 0.1 km a revolution
@@ -36,6 +37,8 @@ class Gravity(Force):
         self, degree: int, order: int | None = None, *, file: str | os.PathLike[str] | None = None
     ):
         require_float64()
+        if not isinstance(file, str | os.PathLike | None):
+            raise InputError(f"file is {file!r}. Give the path of a .tab or .gfc file.")
         order = degree if order is None else order
         rules.check_degree(degree, order)
         with rules.reading():
