@@ -24,6 +24,7 @@ _CELLS = 2 * REACH * _CELLS_A_BIN + 1
 _BEAM = 32
 _PRICE = 0.55  # what a unit of rarity must earn, in the logarithm of the squared misfit
 _DOUBT = 1.0  # the further price of a line within a bin, which takes much of the mode's amplitude
+_STANDING_IN = 2.0  # times the rarity by which a line exceeds one that it cannot be told from
 _PRICE_OF_SIZE = 1.0  # for each factor of e by which a line's power exceeds the whole band's
 _SUSPICIOUS = 0.4  # the share of the squared misfit that a line too near to fit must leave at most
 _TAPER = 5.0  # bins: the misfit counts less towards the band's edges, where outsiders leak in
@@ -118,8 +119,12 @@ def _market(offered: Lines, frequency: Array, power: Array) -> _Market:
     distance = jnp.abs(offered.frequency - frequency)
     doubtful = (distance < 1) & ((distance > RESOLUTION) | (offered.rarity == RAREST))
     visible = (distance > 0.5 / _CELLS_A_BIN) & (offered.frequency > _LOWEST)
-    prices = jnp.where(visible, _PRICE * offered.rarity + _DOUBT * doubtful, jnp.inf)
-    crowds = jnp.abs(offered.frequency[:, None] - offered.frequency) < _CLOSEST_PAIR
+    apart = jnp.abs(offered.frequency[:, None] - offered.frequency)
+    # A rare line beside a common one would mostly stand in for it, at a frequency tuned to fit.
+    commonest = jnp.min(jnp.where((apart < RESOLUTION) & visible, offered.rarity, RAREST), axis=1)
+    rarity = offered.rarity + _STANDING_IN * (offered.rarity - commonest)
+    prices = jnp.where(visible, _PRICE * rarity + _DOUBT * doubtful, jnp.inf)
+    crowds = apart < _CLOSEST_PAIR
     return _Market(prices, crowds, distance <= RESOLUTION, power)
 
 

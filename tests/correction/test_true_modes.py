@@ -16,19 +16,19 @@ HALO = fddc.Sampling(12 * fddc.YEAR, 32768)
 DRO = fddc.Sampling(20 * fddc.YEAR, 65536)
 
 
-def correct_halo(sampling, method=None, **targets):
-    model = fddc.EphemerisModel(EPOCH, sampling.span)
+def correct_halo(sampling, method=None, epoch=EPOCH, **targets):
+    model = fddc.EphemerisModel(epoch, sampling.span)
     guess = fddc.patchpoints(model, fddc.periodic_orbit("halo-l2-south", resonance="9:2"), sampling)
     modes = {"C": Mode("x", peak=1, phase=0.0), "Q": Mode("x", near=0.5425, **targets)}
     return model, fddc.correct(model, guess, sampling, modes, method=method)
 
 
-def free_mode(model, result):
+def free_mode(model, result, sampling=HALO):
     """By least squares in time, with the two forced lines beside it."""
-    times = np.arange(HALO.samples) * HALO.step
+    times = np.arange(sampling.samples) * sampling.step
     states = states_at(model, result.times, result.states, times)
     x = np.asarray(fddc.convert(model, states, "model", "rotating", times))[:, 0]
-    beat = independent.peaks(x, HALO.step, 1)[0, 0] - 4 * SYNODIC
+    beat = independent.peaks(x, sampling.step, 1)[0, 0] - 4 * SYNODIC
     lines = [float(result.modes["Q"].frequency), ANOMALISTIC - beat, beat + ANNUAL]
     angles, weights = np.outer(times, lines), np.kaiser(len(times), 11) ** 0.5
     columns = np.column_stack([np.cos(angles), -np.sin(angles), np.ones_like(times)])
@@ -42,6 +42,13 @@ def test_a_crowded_mode_has_its_targets_in_the_flown_orbit():
     assert result.modes["Q"].frequency == pytest.approx(0.5410, abs=3e-4)
     found = free_mode(model, result)
     assert abs(found) == pytest.approx(1e-4, rel=0.1) and angle_between(np.angle(found), 2.0) < 0.1
+
+
+def test_a_crowded_modes_neighbours_are_the_forced_lines_at_another_epoch():
+    sampling = fddc.Sampling(20 * fddc.YEAR, 65536)
+    model, result = correct_halo(sampling, epoch="2024-10-01", amplitude=6e-5, phase=np.pi)
+    assert result.converged
+    assert abs(free_mode(model, result, sampling)) == pytest.approx(6e-5, rel=0.1)
 
 
 def test_a_removed_mode_is_gone_and_not_cancelled():
