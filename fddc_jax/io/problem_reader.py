@@ -9,21 +9,18 @@ from typing import Any
 
 from fddc_jax import rules
 from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES, Constants
-from fddc_jax.dynamics.forces.rules import NEED_AN_EPOCH
-from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
 from fddc_jax.io.constraints import read_constraints
 from fddc_jax.io.problem_data import (
     ElementsGuess,
     FamilyGuess,
-    ModelSpec,
     Problem,
     SatelliteSpec,
     ShootingSpec,
 )
 from fddc_jax.io.problem_fields import Field
-from fddc_jax.io.problem_forces import READERS as FORCES
+from fddc_jax.io.problem_model import read_constants, read_model
 from fddc_jax.io.problem_satellites import read_satellites
 from fddc_jax.io.sites import read_sites
 
@@ -50,10 +47,10 @@ def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MO
     document: dict[str, Any] = {name: {} for name in _OPTIONAL} | parse_toml(text)
     root = Field(document, "", defaults, base_directory)
     _check_format(root.child("format", document.get("format", 1)))
-    constants = _constants(root.child("constants", document["constants"]))
+    constants = read_constants(root)
     root = dataclasses.replace(root, constants=constants)
     sections = root.table(dict.fromkeys(_SECTIONS + _OPTIONAL, fields.later), "model", "sampling")
-    model, forces = _model(sections["model"])
+    model, forces = read_model(sections["model"])
     sampling = sections["sampling"].table(
         {"span": _span, "samples": fields.integer(MIN_SAMPLES, MAX_SAMPLES)}, "span", "samples"
     )
@@ -112,56 +109,6 @@ def _check_format(field: Field) -> None:
         raise field.refusal(f"Write format = {FORMAT}.")
     if field.value > FORMAT:
         raise field.refusal(f"That is newer than this release reads ({FORMAT}). Upgrade fddc-jax.")
-
-
-def _constants(field: Field) -> Constants:
-    def constant(entry: Field) -> float:
-        if not 1e-30 <= (value := fields.number(entry)) <= 1e30:
-            raise entry.refusal("Give a positive number, 1e-30 to 1e30, in the unit of its name.")
-        return value
-
-    names = dataclasses.asdict(field.constants)
-    constants = dataclasses.replace(field.constants, **field.table(dict.fromkeys(names, constant)))
-    if constants.mu > 0.5:
-        raise InputError("constants.gm_moon_km3_s2 is above gm_earth_km3_s2. Swap them.")
-    return constants
-
-
-def _model(field: Field) -> tuple[ModelSpec, dict[str, Any]]:
-    """And the values of its forces, which satellites may add to."""
-    kind = fields.choice("cr3bp", "ephemeris", "averaged")
-    values = field.table(
-        {"kind": kind, "epoch": _epoch, "kernel": fields.path, "mu": _mu} | FORCES, "kind"
-    )
-    forces = {key: values[key] for key in FORCES if key in values}
-    if values["kind"] != "ephemeris":
-        for key in forces:
-            raise InputError(
-                f'model.{key} does not apply to kind = "{values["kind"]}". {NEED_AN_EPOCH} '
-                'Drop it, or use kind = "ephemeris".'
-            )
-        for key in sorted(values.keys() & {"epoch", "kernel"}):
-            raise InputError(f'model.{key} applies only to kind = "ephemeris". Drop it.')
-        return ModelSpec(values["kind"], values.get("mu", field.constants.mu)), {}
-    if "mu" in values:
-        raise InputError(
-            'model.mu does not apply to kind = "ephemeris". Set the GM values under [constants].'
-        )
-    fields.require(values, "model", "epoch")
-    return ModelSpec("ephemeris", field.constants.mu, values["epoch"], values.get("kernel")), forces
-
-
-def _epoch(field: Field) -> float:
-    try:
-        return parse_epoch(field.value)
-    except InputError as error:
-        raise InputError(f"{field.key}: {error}") from None
-
-
-def _mu(field: Field) -> float:
-    if not 0 < (mu := fields.number(field)) <= 0.5:
-        raise field.refusal("Give a mass ratio above 0 and at most 0.5.")
-    return mu
 
 
 def _span(field: Field) -> float:

@@ -1,0 +1,66 @@
+"""The [constants] and [model] of a problem file."""
+
+import dataclasses
+from typing import Any
+
+from fddc_jax.constants import Constants
+from fddc_jax.dynamics.forces.rules import NEED_AN_EPOCH
+from fddc_jax.epochs import parse_epoch
+from fddc_jax.errors import InputError
+from fddc_jax.io import problem_fields as fields
+from fddc_jax.io.problem_data import ModelSpec
+from fddc_jax.io.problem_fields import Field
+from fddc_jax.io.problem_forces import READERS as FORCES
+
+
+def read_constants(root: Field) -> Constants:
+    """`root` is the whole document."""
+    field = root.child("constants", root.value["constants"])
+
+    def constant(entry: Field) -> float:
+        if not 1e-30 <= (value := fields.number(entry)) <= 1e30:
+            raise entry.refusal("Give a positive number, 1e-30 to 1e30, in the unit of its name.")
+        return value
+
+    names = dataclasses.asdict(field.constants)
+    constants = dataclasses.replace(field.constants, **field.table(dict.fromkeys(names, constant)))
+    if constants.mu > 0.5:
+        raise InputError("constants.gm_moon_km3_s2 is above gm_earth_km3_s2. Swap them.")
+    return constants
+
+
+def read_model(field: Field) -> tuple[ModelSpec, dict[str, Any]]:
+    """And the values of its forces, which satellites may add to."""
+    kind = fields.choice("cr3bp", "ephemeris", "averaged")
+    values = field.table(
+        {"kind": kind, "epoch": _epoch, "kernel": fields.path, "mu": _mu} | FORCES, "kind"
+    )
+    forces = {key: values[key] for key in FORCES if key in values}
+    if values["kind"] != "ephemeris":
+        for key in forces:
+            raise InputError(
+                f'model.{key} does not apply to kind = "{values["kind"]}". {NEED_AN_EPOCH} '
+                'Drop it, or use kind = "ephemeris".'
+            )
+        for key in sorted(values.keys() & {"epoch", "kernel"}):
+            raise InputError(f'model.{key} applies only to kind = "ephemeris". Drop it.')
+        return ModelSpec(values["kind"], values.get("mu", field.constants.mu)), {}
+    if "mu" in values:
+        raise InputError(
+            'model.mu does not apply to kind = "ephemeris". Set the GM values under [constants].'
+        )
+    fields.require(values, "model", "epoch")
+    return ModelSpec("ephemeris", field.constants.mu, values["epoch"], values.get("kernel")), forces
+
+
+def _epoch(field: Field) -> float:
+    try:
+        return parse_epoch(field.value)
+    except InputError as error:
+        raise InputError(f"{field.key}: {error}") from None
+
+
+def _mu(field: Field) -> float:
+    if not 0 < (mu := fields.number(field)) <= 0.5:
+        raise field.refusal("Give a mass ratio above 0 and at most 0.5.")
+    return mu
