@@ -24,13 +24,13 @@ def check_locks(modes: Mapping[str, Any], forcing: Mapping[str, float], step: An
         for other in terms:
             _check_term(f"modes.{name}.frequency", other, modes, forcing)
     for name, mode in modes.items():
-        if name not in locks and mode.peak != 1:
+        if name not in locks and not rules.is_main(mode):
             _check_not_forced(f"modes.{name}.frequency", mode.frequency, forcing)
     known = dict(forcing) | {name: mode.frequency for name, mode in modes.items()}
     for name, terms in _expanded(locks).items():
         where = f"modes.{name}"
         is_forced = terms.keys() <= forcing.keys() and all(map(_is_whole, terms.values()))
-        if is_forced and modes[name].peak != 1:  # the largest is the orbit itself, in resonance
+        if is_forced and not rules.is_main(modes[name]):  # the orbit itself may be in resonance
             raise _forced(f"{where}.frequency", terms)
         if all(len(rules.known_numbers(known[other], where)) == 1 for other in terms):
             value = float(locked_frequency(terms, known))

@@ -12,6 +12,7 @@ from typing import Any
 from fddc_jax.errors import InputError
 
 SIGNALS = ("x", "y", "z")
+KINDS = ("orbit", "centre", "vertical", "node", "swing")
 TARGETS = ("frequency", "amplitude", "phase", "max_amplitude")
 REFINEMENTS = ("naff", "collocation", "joint")
 MOON_FRAMES = ("principal-axes", "mean-earth", "principal-axes-j2000", "mean-earth-j2000")
@@ -50,8 +51,9 @@ def check_frame(name: Any, choices: Collection[str], has_epoch: bool) -> None:
 
 
 def check_mode(
-    signal: Any,
+    signal: Any = None,
     *,
+    kind: Any = None,
     peak: Any = None,
     near: Any = None,
     frequency: Any = None,
@@ -61,11 +63,7 @@ def check_mode(
     where: str = "mode",
 ) -> None:
     """Refuse one mode's values. A traced value counts as given, but its size goes unchecked."""
-    if not callable(signal) and not (isinstance(signal, str) and signal in SIGNALS):
-        raise InputError(f"{where}.signal is {signal!r}. Choose from {', '.join(SIGNALS)}.")
-    if (peak is None) == (near is None):
-        fault = "neither peak nor near" if peak is None else "both peak and near"
-        raise InputError(f"{where} has {fault}. Give one: a rank (1 is largest), or a frequency.")
+    _check_choice(signal, kind, peak, near, where)
     if peak is not None and not (is_integer(peak) and 1 <= peak <= MAX_PEAK):
         raise InputError(f"{where}.peak is {peak!r}. Give a whole number from 1 to {MAX_PEAK}.")
     if isinstance(frequency, Mapping):
@@ -88,6 +86,41 @@ def check_mode(
         raise InputError(
             f"{where} has amplitude = 0, which removes the mode, and also a {key}. Drop the {key}."
         )
+
+
+def _check_choice(signal: Any, kind: Any, peak: Any, near: Any, where: str) -> None:
+    kinds = f"a kind ({', '.join(KINDS)})"
+    if kind is not None and not (isinstance(kind, str) and kind in KINDS):
+        raise InputError(f"{where}.kind is {kind!r}. Choose from {', '.join(KINDS)}.")
+    if signal is None and kind is None:
+        raise InputError(f"{where}.signal is missing. Give it with peak or near, or give {kinds}.")
+    if not (signal is None or callable(signal) or (isinstance(signal, str) and signal in SIGNALS)):
+        raise InputError(f"{where}.signal is {signal!r}. Choose from {', '.join(SIGNALS)}.")
+    if peak is not None and near is not None:
+        raise InputError(
+            f"{where} has both peak and near. Give one: a rank (1 is largest), or a frequency."
+        )
+    if peak is None and near is None and kind is None:
+        raise InputError(
+            f"{where} has neither peak nor near. Give one: a rank (1 is largest), or a frequency. "
+            f"Or give {kinds}."
+        )
+
+
+def is_main(mode: Any) -> bool:
+    """Whether a mode is the orbit's own turn."""
+    return mode.peak == 1 or mode.kind == "orbit"
+
+
+def target_frequency(frequency: Any, period: Any, where: str) -> Any:
+    """A target may be given either way."""
+    if period is None:
+        return frequency
+    if frequency is not None:
+        raise InputError(f"{where} has both frequency and period. Keep one.")
+    if any(number <= 0 for number in known_numbers(period, f"{where}.period")):
+        raise InputError(f"{where}.period is {period}. Give a time above 0.")
+    return math.tau / period
 
 
 def check_nyquist(step: float, *, near: Any = None, frequency: Any = None, where: str) -> None:

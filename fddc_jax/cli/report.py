@@ -3,7 +3,7 @@
 from collections import Counter
 
 from fddc_jax.io.solution import SatelliteSolution, Solution
-from fddc_jax.io.solution_tables import Rows, headline, remarks, tables
+from fddc_jax.io.solution_tables import Rows, chosen, headline, remarks, tables
 
 _LABEL_COLUMNS = ("mode", "quantity", "state")
 
@@ -19,7 +19,7 @@ def format_report(solution: Solution) -> str:
 
 
 def _blocks(satellite: SatelliteSolution) -> list[str]:
-    heading = "\n  ".join([headline(satellite), *remarks(satellite)])
+    heading = "\n  ".join([headline(satellite), *chosen(satellite), *remarks(satellite)])
     return [heading, *map(_aligned, tables(satellite))]
 
 

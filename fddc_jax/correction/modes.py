@@ -21,24 +21,41 @@ FREQUENCY, AMPLITUDE, PHASE, CAP = range(4)
 class Mode(eqx.Module):
     """One peak of a signal, and the targets for it. With no target it is only reported.
 
-    `signal` is "x", "y" or "z" in the rotating frame, or a function `f(state)` or
-    `f(time, state)` of the state in the model's own frame. The peak is picked by `peak`, its rank
+    `kind` picks a free mode of the guess: "orbit", "centre", "vertical", "node" or "swing". Or give
+    a `signal`, which is "x", "y" or "z" in the rotating frame, or a function `f(state)` or
+    `f(time, state)` of the state in the model's own frame; and pick its peak by `peak`, its rank
     (1 is the largest), or by `near`, a frequency. `amplitude=0` removes the mode, and
     `max_amplitude` acts only when it is exceeded. `frequency` may be a sum of multiples of forcing
-    frequencies and of other modes', such as `{"synodic": 4.5}`.
+    frequencies and of other modes', such as `{"synodic": 4.5}`, or be given as a `period`.
     """
 
     signal: Signal = eqx.field(static=True)
-    peak: int | None = eqx.field(default=None, static=True, kw_only=True)
-    near: Any = eqx.field(default=None, kw_only=True)
-    frequency: Any = eqx.field(default=None, kw_only=True)
-    amplitude: Any = eqx.field(default=None, kw_only=True)
-    phase: Any = eqx.field(default=None, kw_only=True)
-    max_amplitude: Any = eqx.field(default=None, kw_only=True)
+    kind: str | None = eqx.field(static=True)
+    peak: int | None = eqx.field(static=True)
+    near: Any
+    frequency: Any
+    amplitude: Any
+    phase: Any
+    max_amplitude: Any
 
-    def __check_init__(self) -> None:
+    def __init__(
+        self,
+        signal: Any = None,
+        *,
+        kind: str | None = None,
+        peak: int | None = None,
+        near: Any = None,
+        frequency: Any = None,
+        period: Any = None,
+        amplitude: Any = None,
+        phase: Any = None,
+        max_amplitude: Any = None,
+    ):
+        self.signal, self.kind, self.peak, self.near = signal, kind, peak, near
+        self.frequency = rules.target_frequency(frequency, period, "Mode")
+        self.amplitude, self.phase, self.max_amplitude = amplitude, phase, max_amplitude
         targets = {key: getattr(self, key) for key in rules.TARGETS}
-        rules.check_mode(self.signal, peak=self.peak, near=self.near, where="Mode", **targets)
+        rules.check_mode(signal, kind=kind, peak=peak, near=near, where="Mode", **targets)
 
 
 class Goal(NamedTuple):

@@ -67,8 +67,9 @@ class ForcesSpec:
 
 @dataclasses.dataclass(frozen=True)
 class ShootingSpec:
-    patchpoints_per_revolution: int
+    patchpoints_per_revolution: int | None = None  # None leaves it to the solver
     period: float | None = None  # of a revolution, for guesses that have none
+    kind: str = "multiple"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,13 +123,14 @@ Guess = StateGuess | ElementsGuess | FamilyGuess | ResultGuess | TrajectoryGuess
 
 @dataclasses.dataclass(frozen=True)
 class ModeSpec:
-    signal: str
+    signal: str | None = None  # None leaves it to the kind
     peak: int | None = None
     near: float | None = None
     frequency: float | dict[str, float] | None = None
     amplitude: float | None = None
     phase: float | None = None
     max_amplitude: float | None = None
+    kind: str | None = None
 
     @property
     def targets(self) -> dict[str, Any]:
@@ -155,9 +157,9 @@ class Problem:
     model: ModelSpec
     constants: Constants
     span: float
-    samples: int
+    samples: int | None  # None leaves it to the solver; in a solution, what it chose
     solver: dict[str, Any]  # only the options that were given, as keyword arguments
-    shooting: ShootingSpec | None  # None is single shooting
+    shooting: ShootingSpec | None  # None leaves it to the solver
     satellites: tuple[SatelliteSpec, ...]  # at least one, in the file's order
     sites: tuple["Site", ...] = ()
     constraints: "Constraints | None" = None

@@ -52,9 +52,9 @@ def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MO
     sections = root.table(dict.fromkeys(_SECTIONS + _OPTIONAL, fields.later), "model", "sampling")
     model, forces = read_model(sections["model"])
     sampling = sections["sampling"].table(
-        {"span": _span, "samples": fields.integer(MIN_SAMPLES, MAX_SAMPLES)}, "span", "samples"
+        {"span": _span, "samples": fields.integer(MIN_SAMPLES, MAX_SAMPLES)}, "span"
     )
-    span, samples = sampling["span"], sampling["samples"]
+    span, samples = sampling["span"], sampling.get("samples")
     solver = sections["solver"].table(_SOLVER)
     satellites = read_satellites(
         sections["guess"],
@@ -62,12 +62,13 @@ def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MO
         sections.get("satellites"),
         model,
         forces,
-        span / samples,
+        span / (samples or MAX_SAMPLES),
     )
     shooting = None
     if "shooting" in sections:
         shooting = _shooting(sections["shooting"], span, satellites, model.mu)
-    elif not satellites[0].modes:
+    is_named = all(isinstance(satellite.guess, FamilyGuess) for satellite in satellites)
+    if not (satellites[0].modes or (shooting.kind == "multiple" if shooting else is_named)):
         raise InputError(
             "modes is missing. Add a table like [modes.C], or [shooting] for continuity alone."
         )
@@ -124,10 +125,13 @@ def _shooting(
     field: Field, span: float, satellites: tuple[SatelliteSpec, ...], mu: float
 ) -> ShootingSpec:
     readers = {
+        "kind": fields.choice("single", "multiple"),
         "patchpoints_per_revolution": fields.integer(1, 1000),
         "period": fields.positive(fields.quantity("time")),
     }
-    shooting = ShootingSpec(**field.table(readers, "patchpoints_per_revolution"))
+    shooting = ShootingSpec(**field.table(readers))
+    if shooting.kind == "single" and len(field.entries()) > 1:
+        raise InputError('shooting.kind = "single" has no patchpoints. Drop the other keys.')
     guesses = [satellite.guess for satellite in satellites]
     if shooting.period and all(isinstance(guess, FamilyGuess) for guess in guesses):
         raise InputError("shooting.period is for guesses without a period of their own. Drop it.")
@@ -135,6 +139,6 @@ def _shooting(
         period = guess.period if isinstance(guess, FamilyGuess) else shooting.period
         if period is None and isinstance(guess, ElementsGuess):
             period = math.tau * math.sqrt(guess.a**3 / mu)
-        if period:
+        if period and shooting.patchpoints_per_revolution:
             rules.check_patchpoints(span / period * shooting.patchpoints_per_revolution)
     return shooting

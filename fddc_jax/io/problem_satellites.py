@@ -26,11 +26,16 @@ def _frequency(field: Field) -> float | dict[str, float]:
 _PER_SATELLITE = {
     "near": fields.quantity("frequency"),
     "frequency": _frequency,
+    "period": fields.positive(fields.quantity("time")),
     "amplitude": fields.quantity("length"),
     "phase": fields.angle,
     "max_amplitude": fields.quantity("length"),
 }
-_SHARED = {"signal": fields.choice(*rules.SIGNALS), "peak": fields.integer(1, rules.MAX_PEAK)}
+_SHARED = {
+    "kind": fields.choice(*rules.KINDS),
+    "signal": fields.choice(*rules.SIGNALS),
+    "peak": fields.integer(1, rules.MAX_PEAK),
+}
 
 _Modes = dict[str, dict[str, Any]]
 
@@ -128,7 +133,14 @@ def _shared_modes(field: Field) -> _Modes:
         rules.check_name(name, "The name of a mode")
         if not isinstance(entry.value, dict):
             raise entry.refusal("Give each mode a table with its name, like [modes.C].")
-    return {name: mode.table(_SHARED | _PER_SATELLITE, "signal") for name, mode in entries.items()}
+    return {name: _mode(mode, _SHARED | _PER_SATELLITE) for name, mode in entries.items()}
+
+
+def _mode(field: Field, readers: dict[str, fields.Reader]) -> dict[str, Any]:
+    values = field.table(readers)
+    if period := values.pop("period", None):
+        values["frequency"] = rules.target_frequency(values.get("frequency"), period, field.key)
+    return values
 
 
 def _overridden(field: Field, shared: _Modes) -> _Modes:
@@ -138,7 +150,7 @@ def _overridden(field: Field, shared: _Modes) -> _Modes:
             raise InputError(f"{entry.key} is an unknown mode. {rules.suggest(name, shared)}")
         for key in _SHARED.keys() & entry.entries():
             raise InputError(f"{entry.key}.{key} is the same for all. Set it in [modes.{name}].")
-        merged[name] = shared[name] | entry.table(_PER_SATELLITE)
+        merged[name] = shared[name] | _mode(entry, _PER_SATELLITE)
     return merged
 
 
@@ -150,7 +162,7 @@ def _build_modes(values: _Modes, step: float, forcing: dict[str, float]) -> dict
         rules.check_mode(**values[name], where=where)
         rules.check_nyquist(step, near=mode.near, frequency=mode.frequency, where=where)
         first = picks.setdefault((mode.signal, mode.peak, mode.near), name)
-        if first != name:
+        if first != name and (mode.peak or mode.near):
             raise InputError(
                 f"modes.{first} and {where} pick the same peak. Merge them, or change peak or near."
             )

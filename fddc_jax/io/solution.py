@@ -17,8 +17,10 @@ from ephemeris_cache import KernelIdentity
 from fddc_jax import rules
 from fddc_jax.constants import Constants
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.problem_data import Problem, PublishedElementsGuess, StateGuess
-from fddc_jax.io.problem_reader import parse_toml, read_problem
+from fddc_jax.io.choices import Choices, completed, describe
+from fddc_jax.io.problem_data import Problem
+from fddc_jax.io.problem_reader import read_problem
+from fddc_jax.io.released import lowest_format
 from fddc_jax.io.solution_tables import as_html
 from fddc_jax.io.text import read_text
 from fddc_jax.runtime.atomic import write_atomically
@@ -80,6 +82,7 @@ class SatelliteSolution:
     states: np.ndarray  # (patchpoints, 6), in the model's own frame
     guess_times: np.ndarray = dataclasses.field(repr=False)  # the patchpoints started from
     guess_states: np.ndarray = dataclasses.field(repr=False)
+    choices: Choices = dataclasses.field(default_factory=dict)  # where the problem was silent
 
     def __post_init__(self) -> None:
         plain: dict[str, Any] = {
@@ -114,6 +117,7 @@ class SatelliteSolution:
     def _check(self) -> None:
         if not (isinstance(self.name, str) and isinstance(self.message, str)):
             raise ValueError("a name or a message is not text")
+        describe(self.choices)  # raises on any that are malformed
         if self.status not in STATUSES:
             raise ValueError(f"the status {self.status!r} is unknown")
         if not (np.isfinite(self.times).all() and (np.diff(self.times) > 0).all()):
@@ -159,7 +163,7 @@ class Solution:
     def to_json(self) -> str:
         """The text of result.json. Floats read back exactly; one that is not finite is null."""
         record = {
-            "format": _format(self),
+            "format": lowest_format(self),
             "status": self.status,
             "version": self.version,
             "problem": {
@@ -237,24 +241,6 @@ def as_record(value: Any) -> Any:
     return [as_record(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def _format(solution: Solution) -> int:
-    """The lowest that holds it, so that an older release opens all that it can, and no more."""
-    problem = solution.problem
-    is_new = [problem.sites, "constraints" in parse_toml(problem.source)]
-    is_new += [problem.solver.get("refinement") == "joint"]
-    is_new += [mode.measure == "joint" for s in solution.satellites for mode in s.modes.values()]
-    for spec in problem.satellites:
-        is_dated = isinstance(spec.guess, StateGuess) and spec.guess.frame in rules.DATED_FRAMES
-        is_locked = any(isinstance(mode.frequency, dict) for mode in spec.modes.values())
-        is_new += [
-            bool(spec.forces),
-            is_dated,
-            is_locked,
-            isinstance(spec.guess, PublishedElementsGuess),
-        ]
-    return 2 if any(is_new) else 1
-
-
 def _solution(record: dict[str, Any]) -> Solution:
     stored, kernel = record["problem"], record["kernel"]
     # The stored constants stand in for the defaults, which a later release might change.
@@ -262,11 +248,12 @@ def _solution(record: dict[str, Any]) -> Solution:
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
         problem = read_problem(stored["source"], Path(stored["base_directory"]), constants)
     measure = {"measure": problem.solver.get("refinement", "naff")}  # where none is recorded
+    choices = {item["name"]: item.setdefault("choices", {}) for item in record["satellites"]}
     for item in record["satellites"]:
         for key in "modes", "guess_modes":
             item[key] = {name: measure | mode for name, mode in item[key].items()}
     solution = Solution(
-        problem=problem,
+        problem=completed(problem, choices) if choices else problem,
         satellites=tuple(_instance(SatelliteSolution, item) for item in record["satellites"]),
         kernel=None if kernel is None else _instance(KernelIdentity, kernel),
         data={

@@ -4,6 +4,8 @@ import html
 import math
 from typing import TYPE_CHECKING
 
+from fddc_jax.io.choices import describe
+
 if TYPE_CHECKING:
     from fddc_jax.io.solution import SatelliteSolution, Solution
 
@@ -25,6 +27,10 @@ def headline(satellite: "SatelliteSolution") -> str:
     return text
 
 
+def chosen(satellite: "SatelliteSolution") -> list[str]:
+    return [f"chosen: {line}" for line in describe(satellite.choices)]
+
+
 def remarks(satellite: "SatelliteSolution") -> list[str]:
     """Why it failed, and what needs a second look."""
     message = [satellite.message] if satellite.message else []
@@ -39,7 +45,8 @@ def as_html(solution: "Solution") -> str:
     parts = []
     for satellite in solution.satellites:
         parts.append(f"<p><b>{html.escape(headline(satellite))}</b></p>")
-        parts += [f"<p>{html.escape(remark)}</p>" for remark in remarks(satellite)]
+        notes = chosen(satellite) + remarks(satellite)
+        parts += [f"<p>{html.escape(remark)}</p>" for remark in notes]
         for header, *rows in tables(satellite):
             body = "".join(_html_row(row, "td") for row in rows)
             parts.append(f"<table>{_html_row(header, 'th')}{body}</table>")

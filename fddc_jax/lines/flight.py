@@ -23,6 +23,10 @@ _FARTHEST = 3.0  # Hill radii, or that many times the farthest patchpoint: beyon
 _FEWEST_TURNS = 4
 
 
+class DoesNotLast(InputError):
+    """The orbit escapes or crashes within the span."""
+
+
 class Orbit(NamedTuple):
     flown: Flown  # of x, y and z from the Moon, in the rotating frame
     positions: np.ndarray  # the same, unpadded
@@ -57,7 +61,7 @@ def _check_lasts(positions: np.ndarray, numbers: np.ndarray, hits: bool, hill: f
         fate = (
             f"escapes {lost.argmax() / lost.size:.0%} into the span" if escapes else "hits the Moon"
         )
-        raise InputError(
+        raise DoesNotLast(
             f"The orbit {fate}, so it has no modes. Shorten the span or, if the orbit is "
             "unstable, use multiple shooting."
         )

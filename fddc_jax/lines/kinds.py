@@ -13,6 +13,7 @@ from fddc_jax.lines import bins
 _CLOSE = 0.35  # Hill radii: the mean distance within which the tide only turns an ellipse
 _INCLINED = 0.2  # the share of z in the distance, root mean square: about 16 deg for a circle
 _FLAT = 0.1  # the share of z in the main line of an orbit that has a plane
+_UNSEEN = 0.02  # of the main line in the other signals; the lowest NRHOs have a fifth in x
 _LEAST_HEIGHT = 0.3  # of a free mode in the responses, where all six have unit mean square
 _ALONG_TRACK = 0.03  # of the main frequency: the band that holds a shift along the track
 
@@ -31,11 +32,17 @@ def turns(positions: np.ndarray, hill_radius: float) -> list[Found]:
     squares = np.mean(positions**2, axis=1)
     close = np.mean(np.linalg.norm(positions, axis=0)) < _CLOSE * hill_radius
     if not (close and squares[2] > _INCLINED**2 * squares.sum()):
-        return [Found("orbit", 0, _tallest(np.linalg.norm(heights, axis=0), haste))]
+        orbit = _tallest(np.linalg.norm(heights, axis=0), haste)
+        return [Found("orbit", main_signal(heights[:, round(orbit)]), orbit)]
     orbit = _tallest(heights[2], haste)
     tilt = np.abs(bins.transform(normal_x(positions)))
     node = _tallest(tilt, np.arange(tilt.size) < orbit / 2)
     return [Found("orbit", 2, orbit), Found("node", 0, node)]
+
+
+def main_signal(heights: np.ndarray) -> int:
+    """It is x, unless the orbit's turn hardly shows there, as on a vertical orbit."""
+    return 0 if heights[0] > _UNSEEN * heights.max() else int(np.argmax(heights))
 
 
 def normal_x(positions: np.ndarray) -> np.ndarray:

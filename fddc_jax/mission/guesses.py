@@ -1,5 +1,6 @@
 """A problem's `[guess]` as a state, or as patchpoints."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fddc_jax.correction.patchpoints import Patchpoints, patch_times
+from fddc_jax import rules
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.dynamics.osculating import from_elements
@@ -18,31 +19,49 @@ from fddc_jax.io import problem_data as data
 from fddc_jax.io.solution import load_solution
 from fddc_jax.mission.setup import build_model, build_sampling
 from fddc_jax.propagation.trajectory import states_at
+from fddc_jax.run import laying
+
+_UNSTABLE = 1 + 1e-6  # a stability index
 
 
-class _Path(NamedTuple):
+class Path(NamedTuple):
     """A guess as a function from times to states in the model's own frame."""
 
-    states: Callable[[np.ndarray], Any]
+    states: laying.Path
     period: float | None = None
+    stability_index: float = 1.0
     shooting: data.ShootingSpec | None = None  # what it needs if the problem says nothing
 
 
-def build_guess(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) -> Any:
-    path = _path(problem, model, satellite)
-    shooting = problem.shooting or path.shooting
-    if shooting is None:
-        return np.asarray(path.states(np.zeros(1)))[0]
+class Start(NamedTuple):
+    guess: Any  # a state, or patchpoints
+    reason: str = ""  # for patchpoints that the problem did not ask for
+
+
+def build_guess(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) -> Start:
+    path = path_of(problem, model, satellite)
+    reason = "" if problem.shooting else _need_of_patchpoints(path, satellite)
+    shooting = problem.shooting or path.shooting or (data.ShootingSpec() if reason else None)
+    if shooting is None or shooting.kind == "single":
+        return Start(np.asarray(path.states(np.zeros(1)))[0])
+    if isinstance(satellite.guess, data.FamilyGuess):
+        path = _from_family(problem, model, satellite.guess, satellite.modes, retimed=True)
     period = shooting.period or path.period or _main_period(problem, model, path)
-    first_turn = np.linspace(0, min(period, problem.span), 96, endpoint=False)
-    apolune = first_turn[np.argmax(np.linalg.norm(_about_moon(model, path, first_turn), axis=1))]
-    times = patch_times(
-        build_sampling(problem), period, shooting.patchpoints_per_revolution, apolune
-    )
-    return Patchpoints(times, np.asarray(path.states(times)))
+    count = shooting.patchpoints_per_revolution
+    count = count or laying.per_revolution(period, path.stability_index)
+    sampling = build_sampling(problem)
+    return Start(laying.laid_along(model, path.states, period, count, sampling), reason)
 
 
-def _path(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) -> _Path:
+def _need_of_patchpoints(path: Path, satellite: data.SatelliteSpec) -> str:
+    if path.stability_index > _UNSTABLE:
+        return f"the orbit is unstable (stability index {path.stability_index:.4g})"
+    if path.shooting:
+        return "the guess has them"
+    return "" if satellite.modes else "continuity alone is asked for"
+
+
+def path_of(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) -> Path:
     match guess := satellite.guess:
         case data.StateGuess():
             return _flown(model, convert(model, guess.state, guess.frame, "model"))
@@ -57,49 +76,61 @@ def _path(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) ->
             return _from_file(problem, model, guess)
 
 
-def _flown(model: Model, state: Any) -> _Path:
+def _flown(model: Model, state: Any) -> Path:
     def states(times: np.ndarray) -> Any:
         return states_at(model, [0.0], [state], times) if times.any() else np.asarray(state)[None]
 
-    return _Path(states)
+    return Path(states)
 
 
 def _from_family(
-    problem: data.Problem, model: Model, guess: data.FamilyGuess, modes: dict[str, data.ModeSpec]
-) -> _Path:
+    problem: data.Problem,
+    model: Model,
+    guess: data.FamilyGuess,
+    modes: dict[str, data.ModeSpec],
+    retimed: bool = False,
+) -> Path:
+    """Patchpoints cannot change their period, so they are `retimed` to the target's."""
     from fddc_jax.seeds.periodic import periodic_orbit
     from fddc_jax.seeds.torus import invariant_torus
 
-    orbit = periodic_orbit(
-        guess.family,
-        period=guess.period,
-        mu=problem.model.mu,
-        branch=guess.branch,
-        constants=problem.constants,
+    member = functools.partial(
+        periodic_orbit, guess.family, mu=problem.model.mu, constants=problem.constants
     )
-    lead, rotating = _lead(orbit, modes), orbit.states
+    orbit = member(period=guess.period, branch=guess.branch)
+    if retimed and (period := laying.target_period(orbit, modes, model._forcing())):
+        orbit = _nearest(member, period, orbit)
+    lead, rotating = laying.lead(orbit, modes), orbit.states
     if guess.torus_amplitude:
         torus = invariant_torus(orbit, guess.torus_amplitude)
         frequency = torus.peak_frequency
-        wanted = [m.phase for m in modes.values() if abs((m.near or 0) / frequency - 1) < 0.1]
+        wanted = [
+            mode.phase
+            for mode in modes.values()
+            if (abs(mode.near / frequency - 1) < 0.1 if mode.near else mode.kind == "centre")
+        ]
         phase = next((phase for phase in wanted if phase is not None), 0.0)
         rotating = functools.partial(torus.states, phase=phase - frequency * lead)
-    return _Path(lambda t: convert(model, rotating(t + lead), "rotating", "model", t), orbit.period)
+
+    def states(times: np.ndarray) -> Any:
+        return convert(model, rotating(times + lead), "rotating", "model", times)
+
+    return Path(states, orbit.period, orbit.stability_index)
 
 
-def _lead(orbit: Any, modes: dict[str, data.ModeSpec]) -> float:
-    """How far along the orbit to start, so that the main mode begins at its target phase."""
-    for mode in modes.values():
-        if mode.peak == 1 and mode.phase is not None:
-            turn = orbit.states(np.arange(256) * orbit.period / 256)[:, "xyz".index(mode.signal)]
-            harmonics = np.fft.rfft(turn)[1:]
-            main = np.argmax(np.abs(harmonics))
-            turns = (mode.phase - np.angle(harmonics[main])) / (2 * np.pi)
-            return float(np.round(turns, 12) % 1 * orbit.period / (main + 1))
-    return 0.0
+def _nearest(member: Callable[..., Any], period: float, orbit: Any) -> Any:
+    """Of the members that have a period, the one most like the orbit."""
+    try:
+        found = [member(period=period, branch=1)]
+    except InputError as error:
+        raise InputError(f"The target frequency is out of reach. {error}") from None
+    with contextlib.suppress(InputError):
+        while True:
+            found.append(member(period=period, branch=len(found) + 1))
+    return min(found, key=lambda one: np.linalg.norm(one.state - orbit.state))
 
 
-def _from_result(problem: data.Problem, model: Model, guess: data.ResultGuess, name: str) -> _Path:
+def _from_result(problem: data.Problem, model: Model, guess: data.ResultGuess, name: str) -> Path:
     """From an epoch inside the result's span, its own flight; else its rotating-frame history."""
     solution = load_solution(guess.path)
     named = name if len(solution.satellites) > 1 else None
@@ -126,11 +157,15 @@ def _from_result(problem: data.Problem, model: Model, guess: data.ResultGuess, n
 
     spec = earlier.satellites[solution.satellites.index(saved)].guess
     period = spec.period if isinstance(spec, data.FamilyGuess) else None
-    shooting = earlier.shooting or (data.ShootingSpec(3) if len(saved.times) > 1 else None)
-    return _Path(states, period, shooting)
+    for name, mode in earlier.satellites[solution.satellites.index(saved)].modes.items():
+        if period and rules.is_main(mode) and mode.frequency and saved.status == "converged":
+            cycle = 2 * np.pi / saved.modes[name].frequency
+            period = cycle if abs(cycle / period - 1) > 1e-3 else period
+    shooting = (earlier.shooting or data.ShootingSpec()) if len(saved.times) > 1 else None
+    return Path(states, period, shooting=shooting)
 
 
-def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess) -> _Path:
+def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess) -> Path:
     from fddc_jax.io.trajectories.reader import read_trajectory
 
     trajectory = read_trajectory(guess.path, guess.satellite, problem.model.kernel)
@@ -155,21 +190,17 @@ def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess)
         rotating = convert(source, inertial, "model", "rotating", times)
         return convert(model, rotating, "rotating", "model", times)
 
-    return _Path(states)
+    return Path(states)
 
 
-def _about_moon(model: Model, path: _Path, times: np.ndarray) -> np.ndarray:
-    rotating = np.asarray(convert(model, path.states(times), "model", "rotating", times))
-    return rotating[:, :3] - [1 - float(np.asarray(model.mu)), 0, 0]
-
-
-def _main_period(problem: data.Problem, model: Model, path: _Path) -> float:
+def _main_period(problem: data.Problem, model: Model, path: Path) -> float:
     """That of the largest peak in any coordinate."""
     from fddc_jax.spectrum.analysis import analyze
 
-    samples = min(problem.samples, 2**16)
-    step = problem.span * (1 - 1 / problem.samples) / samples
-    position = _about_moon(model, path, np.arange(samples) * step)
+    sampling = build_sampling(problem)
+    samples = min(sampling.samples, 2**16)
+    step = (problem.span - sampling.step) / samples
+    position = laying.about_moon(model, path.states, np.arange(samples) * step)
     if not np.isfinite(position).all():
         raise InputError("The guess has no period, as it hits the Moon. Give shooting.period.")
     peaks = analyze(position[:, np.argmax(position.std(axis=0))], step, peaks=1)

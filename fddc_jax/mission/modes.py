@@ -10,26 +10,25 @@ import numpy as np
 
 from fddc_jax import rules
 from fddc_jax.checks import as_state, is_traced
-from fddc_jax.correction.patchpoints import Patchpoints, on_samples
+from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.io.problem_data import Problem
 from fddc_jax.io.problem_satellites import naming
 from fddc_jax.io.solution import Solution
-from fddc_jax.lines.flight import Orbit, fly_orbit
 from fddc_jax.lines.labelling import describe
 from fddc_jax.lines.naming import Hint, name_modes
 from fddc_jax.lines.report import ModeReport, SatelliteModes
 from fddc_jax.mission.guesses import build_guess
+from fddc_jax.mission.samples import with_samples
 from fddc_jax.mission.setup import build_model, build_sampling, model_of
 from fddc_jax.propagation.sampling import Sampling
-from fddc_jax.propagation.trajectory import check_flight
 from fddc_jax.run.correct import correct
+from fddc_jax.run.kinds import flown_orbit, thinned
 
 _JOINED = 1e-6  # the largest gap of a trajectory whose spectrum is its orbit's
 _FEWEST_SAMPLES = 64
-_SAMPLES_A_SEGMENT = 32  # multiple shooting is flown on fewer samples, down to so many
 
 
 class _Subject(NamedTuple):
@@ -57,6 +56,7 @@ def find_modes(
     if isinstance(source, Problem | Solution):
         if model is not None or sampling is not None:
             raise InputError("A problem or a solution holds its model and sampling. Give it alone.")
+        source = with_samples(source) if isinstance(source, Problem) else source
         problem = source if isinstance(source, Problem) else source.problem
         sampling, subjects = build_sampling(problem), list(_stored(source, satellite, kernel))
     else:
@@ -87,7 +87,7 @@ def _stored(source: Problem | Solution, wanted: str | None, kernel: Any) -> Iter
         hints = {name: Hint.of(mode) for name, mode in spec.modes.items()}
         if isinstance(source, Problem):
             model = build_model(problem, spec.name)
-            yield _Subject(spec.name, model, build_guess(problem, model, spec), hints)
+            yield _Subject(spec.name, model, build_guess(problem, model, spec).guess, hints)
         else:
             model, saved = model_of(source, spec.name, kernel), source.satellite(spec.name)
             hints = {name: hint.measured(saved.modes.get(name)) for name, hint in hints.items()}
@@ -116,30 +116,16 @@ def _describe(subject: _Subject, sampling: Sampling) -> SatelliteModes:
     model, start = subject.model, subject.start
     if not isinstance(start, Patchpoints):
         start = Patchpoints(np.zeros(1), np.asarray(as_state(start))[None])
-    elif np.size(start.times) > 1:
-        sampling = _thinned(sampling, np.asarray(start.times))
-    orbit = _flown(model, start, sampling)
+    sampling = thinned(sampling, start)
+    orbit = flown_orbit(model, start, sampling)
     if orbit.gap > _JOINED:
-        orbit = _flown(model, _join(model, start, sampling), sampling)
+        orbit = flown_orbit(model, _join(model, start, sampling), sampling)
     names = functools.partial(name_modes, subject.hints, orbit.bin_width)
     found = describe(subject.name, orbit, model._forcing(), model.constants.year, names)
     if subject.status == "converged":
         return found
     failure = f"This result did not converge ({subject.status}): these are its last iterate's."
     return dataclasses.replace(found, warnings=(failure, *found.warnings))
-
-
-def _flown(model: Model, start: Patchpoints, sampling: Sampling) -> Orbit:
-    numbers, states = on_samples(model, start, sampling)
-    check_flight(model, states, numbers * sampling.step, sampling)
-    return fly_orbit(model, numbers, states, sampling)
-
-
-def _thinned(sampling: Sampling, times: np.ndarray) -> Sampling:
-    samples, shortest = sampling.samples, np.diff(times).min() / sampling.span
-    while samples >= 2 * _SAMPLES_A_SEGMENT * len(times) and samples * shortest > 4:
-        samples //= 2
-    return Sampling(sampling.span, samples)
 
 
 def _join(model: Model, start: Patchpoints, sampling: Sampling) -> Patchpoints:

@@ -76,6 +76,7 @@ def model_of(
 
 
 def build_sampling(problem: Problem) -> Sampling:
+    assert problem.samples is not None, "choose them first, by samples.with_samples"
     return Sampling(problem.span, problem.samples)
 
 

@@ -1,6 +1,7 @@
 """From a problem to its solution."""
 
 import contextlib
+import itertools
 import os
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,13 @@ from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.io.choices import PICKS, Choices, completed
 from fddc_jax.io.force_data import force_data
 from fddc_jax.io.problem_data import Problem, SatelliteSpec
 from fddc_jax.io.solution import SatelliteSolution, Solution
 from fddc_jax.locks import locked_frequency
-from fddc_jax.mission.guesses import build_guess
+from fddc_jax.mission.guesses import Start, build_guess
+from fddc_jax.mission.samples import with_samples
 from fddc_jax.mission.setup import (
     build_model,
     build_modes,
@@ -26,7 +29,8 @@ from fddc_jax.mission.setup import (
     own_pressure,
 )
 from fddc_jax.run.checkpoint import SUFFIX
-from fddc_jax.run.constellation import Satellite, correct_constellation
+from fddc_jax.run.choosing import Outcome
+from fddc_jax.run.constellation import Job, Satellite
 from fddc_jax.run.progress import Progress
 
 
@@ -43,39 +47,30 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError("solve takes a problem. Read one with fddc.load_problem(path).")
-    data = force_data(problem)
+    data, given = force_data(problem), problem
+    problem = with_samples(problem)
     model, (method, options) = build_model(problem), build_options(problem)
-    satellites = [
-        Satellite(
-            spec.name,
-            build_guess(problem, model._with(own) if own else model, spec),
-            relative_to=spec.relative_to,
-            phase_offsets=spec.phase_offsets,
-            modes=build_modes(spec),
-            solar_pressure=own,
-        )
-        for spec in problem.satellites
-        for own in [own_pressure(problem, spec)]
-    ]
+    starts, satellites = {}, []
+    for spec in problem.satellites:
+        own = own_pressure(problem, spec)
+        starts[spec.name] = build_guess(problem, model._with(own) if own else model, spec)
+        relation: Any = {"relative_to": spec.relative_to, "phase_offsets": spec.phase_offsets}
+        guess, modes = starts[spec.name].guess, build_modes(spec)
+        satellites.append(Satellite(spec.name, guess, modes=modes, solar_pressure=own, **relation))
     work = None if out is None else Path(out).expanduser() / "unfinished"
     if work and not resume:
         _clear(work)
-    results = correct_constellation(
-        model,
-        satellites,
-        build_sampling(problem),
-        method=method,
-        options=options,
-        constraints=problem.constraints,
-        progress=progress,
-        checkpoint=work,
-    )
-    solved = tuple(
-        _describe(model, spec, satellite.state, results)
-        for spec, satellite in zip(problem.satellites, satellites, strict=True)
-    )
+    settings = build_sampling(problem), method, options, problem.constraints, progress, work
+    job = Job(model, *settings, may_switch=problem.shooting is None)
+    results, solved = job.solve(satellites), []
+    for spec, one in zip(problem.satellites, satellites, strict=True):
+        outcome = job.outcomes.get(one.name) or Outcome(results[one.name], one.state, one.modes)
+        choices = {"samples": problem.samples} if given.samples is None else {}
+        choices |= _shooting(problem, starts[one.name], outcome) | _picks(spec, outcome)
+        solved.append(_describe(model, spec, outcome.guess, results, choices))
+    problem = completed(problem, {one.name: one.choices for one in solved})
     solution = Solution(
-        problem=problem, satellites=solved, kernel=getattr(model, "kernel", None), data=data
+        problem=problem, satellites=tuple(solved), kernel=getattr(model, "kernel", None), data=data
     )
     if work:
         solution.save(work.parent)
@@ -91,8 +86,26 @@ def _clear(work: Path) -> None:
         work.rmdir()
 
 
+def _shooting(problem: Problem, start: Start, outcome: Outcome) -> Choices:
+    is_multiple, reason = isinstance(outcome.guess, Patchpoints), outcome.reason or start.reason
+    choices: Choices = {"reason": reason} if reason else {}
+    if problem.shooting is None:
+        choices["shooting"] = "multiple" if is_multiple else "single"
+    if is_multiple and (reason or not getattr(problem.shooting, "patchpoints_per_revolution", 0)):
+        choices["patchpoints"] = len(outcome.guess.times)
+    return choices
+
+
+def _picks(spec: SatelliteSpec, outcome: Outcome) -> Choices:
+    picks: dict[str, Any] = {}
+    for (name, mode), key in itertools.product(outcome.modes.items(), PICKS):
+        if (value := getattr(mode, key)) != getattr(spec.modes[name], key):
+            picks.setdefault(name, {})[key] = value
+    return {"modes": picks} if picks else {}
+
+
 def _describe(
-    model: Model, spec: SatelliteSpec, guess: Any, results: dict[str, Result]
+    model: Model, spec: SatelliteSpec, guess: Any, results: dict[str, Result], choices: Choices
 ) -> SatelliteSolution:
     result = jax.device_get(results[spec.name])
     guess = guess if isinstance(guess, Patchpoints) else Patchpoints([0.0], [guess])
@@ -128,4 +141,5 @@ def _describe(
         states=result.states,
         guess_times=guess.times,
         guess_states=guess.states,
+        choices=choices,
     )

@@ -1,5 +1,6 @@
 """Satellites whose phases are set relative to one another."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -28,8 +29,11 @@ from fddc_jax.dynamics.osculating import from_elements
 from fddc_jax.elements import Elements
 from fddc_jax.errors import InputError
 from fddc_jax.io.constraints import NEEDS_EPOCH, Constraints
+from fddc_jax.lines.flight import DoesNotLast
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.run.batch import run_batch
+from fddc_jax.run.choosing import Chooser, Outcome
+from fddc_jax.run.kinds import by_kind, provisional
 from fddc_jax.run.one import refuse_hopeless_targets, run_one
 from fddc_jax.run.progress import Progress
 
@@ -107,15 +111,8 @@ def correct_constellation(
     if not satellites or not all(isinstance(one, Satellite) for one in satellites):
         raise InputError("satellites must be a list of fddc.Satellite, such as lay_out returns.")
     satellites = [dataclasses.replace(s, modes={**(modes or {}), **s.modes}) for s in satellites]
-    constraints = _checked(constraints, model, len(satellites))
-    settings = method, options, constraints, progress, checkpoint
-    job = _Job(model, sampling, *settings, len(satellites) > 1)
-    results = job.correct_all(satellites)
-    if constraints.min_coverage and all(result.converged for result in results.values()):
-        from fddc_jax.run.covered import cover  # only those who ask wait for its imports
-
-        return cover(job, satellites, results)
-    return results
+    job = Job(model, sampling, method, options, constraints, progress, checkpoint)
+    return job.solve(satellites)
 
 
 def _checked(constraints: Any, model: Model, satellites: int) -> Constraints:
@@ -145,21 +142,33 @@ def with_offsets(modes: Mapping[str, Mode], one: Any, reference: Any) -> dict[st
     }
 
 
-@dataclasses.dataclass(frozen=True)
-class _Job:
+@dataclasses.dataclass
+class Job:
     model: Model
     sampling: Sampling
     method: Any
     options: Options | None
-    constraints: Constraints
+    constraints: Any
     progress: Progress | None
     checkpoint: str | os.PathLike[str] | None
-    several: bool
+    may_switch: bool = False  # to multiple shooting, where single shooting fails
+    several: bool = False
+    outcomes: dict[str, Outcome] = dataclasses.field(default_factory=dict)  # each one's first
+
+    def solve(self, satellites: Sequence[Satellite]) -> dict[str, Result]:
+        self.several = len(satellites) > 1
+        self.constraints = _checked(self.constraints, self.model, len(satellites))
+        results = self.correct_all(satellites)
+        if self.constraints.min_coverage and all(result.converged for result in results.values()):
+            from fddc_jax.run.covered import cover  # only those who ask wait for its imports
+
+            return cover(self, satellites, results)
+        return results
 
     def correct_all(self, satellites: Sequence[Satellite]) -> dict[str, Result]:
         waves = _check_relations(satellites)
         # Whatever is wrong with any satellite is refused before work starts on the first.
-        problems = {one.name: self.set_up(one, one.state, one.modes) for one in satellites}
+        problems = {s.name: self.set_up(s, s.state, provisional(s.modes)) for s in satellites}
         results: dict[str, Result] = {}
         for wave in ([satellites[index] for index in indices] for indices in waves):
             ready = []
@@ -169,8 +178,10 @@ class _Job:
                     results[one.name] = _orphan(problems[one.name], one, tuple(one.modes))
                 else:
                     ready.append((one, with_offsets(one.modes, one, reference)))
-            for (one, _), result in zip(ready, self.correct(ready), strict=True):
-                results[one.name] = _inherit_failure(result, results.get(one.relative_to or ""))
+            for (one, _), outcome in zip(ready, self.correct(ready), strict=True):
+                reference = results.get(one.relative_to or "")
+                results[one.name] = _inherit_failure(outcome.result, reference)
+                self.outcomes.setdefault(one.name, outcome)
         return {one.name: results[one.name] for one in satellites}
 
     def set_up(self, one: Satellite, guess: Any, modes: Mapping[str, Mode]) -> Shooting:
@@ -180,17 +191,23 @@ class _Job:
         except InputError as error:
             raise InputError(f"Satellite {one.name!r}: {error}") from None
 
-    def correct(self, ready: list[tuple[Satellite, dict[str, Mode]]]) -> list[Result]:
-        shapes = {tuple((k, m.signal, m.peak) for k, m in modes.items()) for _, modes in ready}
+    def correct(self, ready: list[tuple[Satellite, dict[str, Mode]]]) -> list[Outcome]:
         plain = not any(isinstance(one.state, Patchpoints) for one, _ in ready)
-        plain &= not self.constraints._of_each_orbit
-        if (
-            len(ready) < _WORTH_A_BATCH
-            or not plain
-            or len(shapes) > 1
-            or is_traced(self.model, ready)
-        ):
-            return [self._correct_one(*pair) for pair in ready]
+        plain &= not (self.constraints._of_each_orbit or is_traced(self.model, ready))
+        if len(ready) >= _WORTH_A_BATCH and plain:
+            with contextlib.suppress(DoesNotLast):
+                picked = [
+                    (s, by_kind(s._in(self.model), s.state, self.sampling, m)) for s, m in ready
+                ]
+                if (
+                    len({tuple((k, m.signal, m.peak) for k, m in p.items()) for _, p in picked})
+                    == 1
+                ):
+                    first = self._correct_batch(picked)
+                    return [self._correct_one(*a, b) for a, b in zip(ready, first, strict=True)]
+        return [self._correct_one(*pair) for pair in ready]
+
+    def _correct_batch(self, ready: list[tuple[Satellite, dict[str, Mode]]]) -> list[Outcome]:
         states = np.array([one.state for one, _ in ready], float)
         goal = jax.tree.map(
             lambda *rows: np.stack(rows),
@@ -202,22 +219,36 @@ class _Job:
             own = (one.solar_pressure or model._unshaded()[1] for one, _ in ready)
             model = model._with(jax.tree.map(lambda *rows: np.stack(rows), *own))
         batch = run_batch(model, states, self.sampling, ready[0][1], goal, *settings)
-        return [batch[row] for row in range(len(ready))]
+        return [Outcome(batch[row], one.state, modes) for row, (one, modes) in enumerate(ready)]
 
-    def _correct_one(self, one: Satellite, modes: Mapping[str, Mode]) -> Result:
+    def _correct_one(
+        self, one: Satellite, modes: Mapping[str, Mode], first: Outcome | None = None
+    ) -> Outcome:
+        """`first` is its outcome in a batch."""
+
         def tell(line: str) -> None:
             if self.progress:
                 self.progress(f"{one.name}: {line}" if self.several else line)
 
-        set_up = functools.partial(self.set_up, one)
-        if self.constraints._of_each_orbit:
+        def run(guess: Any, modes: Mapping[str, Mode]) -> Result:
+            if not self.constraints._of_each_orbit:
+                return run_one(self.set_up(one, guess, modes), tuple(modes), tell, self.checkpoint)
             from fddc_jax.run.constrained import Search  # only those who ask wait for its imports
 
+            set_up = functools.partial(self.set_up, one)
             search = Search(set_up, modes, self.sampling, self.constraints, tell, self.checkpoint)
-            result = search.correct(one.state)
-        else:
-            result = run_one(set_up(one.state, modes), tuple(modes), tell, self.checkpoint)
-        return result if self.several else refuse_hopeless_targets(result)
+            return search.correct(guess)
+
+        chooser = Chooser(run, one._in(self.model), self.sampling, modes, tell, self.may_switch)
+        try:
+            outcome = chooser.after(first) if first else chooser.correct(one.state)
+        except DoesNotLast:
+            if not self.several:
+                raise
+            outcome = Outcome(run(one.state, provisional(modes)), one.state, modes)  # fails alone
+        if not self.several:
+            refuse_hopeless_targets(outcome.result)
+        return outcome
 
 
 def _check_relations(satellites: Sequence[Satellite]) -> Any:

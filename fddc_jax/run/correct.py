@@ -4,13 +4,14 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from fddc_jax.correction.modes import Mode
+from fddc_jax.correction.modes import Mode, check_modes
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.result import Result
 from fddc_jax.correction.setup import set_up
 from fddc_jax.dynamics.model import Model
 from fddc_jax.io.constraints import Constraints
 from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.run.choosing import Chooser
 from fddc_jax.run.constellation import Satellite, correct_constellation
 from fddc_jax.run.one import refuse_hopeless_targets, run_one
 from fddc_jax.run.progress import Progress
@@ -38,9 +39,15 @@ def correct(
     is saved as it goes, and the same call resumes it. Those two do nothing under `jit`.
     """
     modes = {} if modes is None else modes
-    shooting = set_up(model, state, sampling, modes, method, options)
     if constraints is None:
-        return refuse_hopeless_targets(run_one(shooting, tuple(modes), progress, checkpoint))
+
+        def run(guess: Any, picked: Mapping[str, Mode]) -> Result:
+            shooting = set_up(model, guess, sampling, picked, method, options)
+            return run_one(shooting, tuple(picked), progress, checkpoint)
+
+        check_modes(modes)
+        chooser = Chooser(run, model, sampling, modes, progress)
+        return refuse_hopeless_targets(chooser.correct(state).result)
     settings: Any = {"method": method, "options": options, "constraints": constraints}
     settings |= {"progress": progress, "checkpoint": checkpoint}
     alone = [Satellite("sat1", state)]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fddc_jax import rules
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
 from fddc_jax.requirements import covering, phasing
@@ -54,7 +55,7 @@ def _designs(job: Any, satellites: Sequence[Any], results: dict[str, Result]) ->
 
 def _follows(satellite: Any) -> bool:
     """Its main phase is set by its reference's."""
-    return any(satellite.modes[name].peak == 1 for name in satellite.phase_offsets)
+    return any(rules.is_main(satellite.modes[name]) for name in satellite.phase_offsets)
 
 
 def _free_groups(satellites: Sequence[Any]) -> list[list[int]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fddc_jax import rules
 from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.mission import reflight
@@ -56,7 +57,7 @@ class Design:
 
 
 def has_free_phase(modes: Mapping[str, Mode]) -> bool:
-    return not any(mode.peak == 1 and mode.phase is not None for mode in modes.values())
+    return not any(rules.is_main(mode) and mode.phase is not None for mode in modes.values())
 
 
 def as_found(modes: Mapping[str, Mode], frequencies: Any) -> dict[str, Mode]:

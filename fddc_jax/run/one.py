@@ -68,5 +68,5 @@ def refuse_hopeless_targets(result: Result) -> Result:
 def warn_of_coupling(names: tuple[str, ...], goal: Goal) -> tuple[str, ...]:
     lines = diagnosis.coupling_warnings(names, goal)
     for line in lines:
-        warnings.warn(line, DesignWarning, stacklevel=4)
+        warnings.warn(line, DesignWarning, stacklevel=7)
     return lines

@@ -1,0 +1,45 @@
+"""What the solver chose where a problem was silent. A result stores it as plain JSON."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from fddc_jax import rules
+from fddc_jax.constants import MAX_SAMPLES
+from fddc_jax.io.problem_data import ModeSpec, Problem
+
+Choices = dict[str, Any]  # any of: samples, shooting, patchpoints, reason, modes
+PICKS = ("signal", "peak", "near")
+
+
+def completed(problem: Problem, choices: Mapping[str, Choices]) -> Problem:
+    """The problem as it was solved, given each satellite's choices."""
+    samples = problem.samples or next(iter(choices.values()))["samples"]
+    if not (rules.is_integer(samples) and 2 <= samples <= MAX_SAMPLES):
+        raise ValueError(f"its choice of samples is {samples!r}")
+    satellites = []
+    for spec in problem.satellites:
+        picks = choices.get(spec.name, {}).get("modes", {})
+        modes = {name: _picked(mode, picks.get(name, {})) for name, mode in spec.modes.items()}
+        satellites.append(dataclasses.replace(spec, modes=modes))
+    return dataclasses.replace(problem, samples=samples, satellites=tuple(satellites))
+
+
+def _picked(mode: ModeSpec, pick: dict[str, Any]) -> ModeSpec:
+    mode = dataclasses.replace(mode, **{key: pick[key] for key in PICKS if key in pick})
+    rules.check_mode(**vars(mode))
+    return mode
+
+
+def describe(choices: Choices) -> list[str]:
+    """A line for each."""
+    lines = [f"{choices['samples']} samples"] if "samples" in choices else []
+    shooting = [f"{choices['shooting']} shooting"] if "shooting" in choices else []
+    shooting += [f"{choices['patchpoints']} patchpoints"] if "patchpoints" in choices else []
+    if shooting:
+        reason = f", as {choices['reason']}" if "reason" in choices else ""
+        lines.append(" with ".join(shooting) + reason)
+    for name, pick in choices.get("modes", {}).items():
+        values = (f"{k} {v:.6g}" if k == "near" else f"{k} {v}" for k, v in pick.items())
+        lines.append(f"for mode {name}, {' and '.join(values)}")
+    return lines

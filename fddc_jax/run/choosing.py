@@ -1,0 +1,81 @@
+"""What a plain call chooses by itself: the peaks meant by kinds, and new patchpoints."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fddc_jax.correction.control import tracing
+from fddc_jax.correction.modes import Mode
+from fddc_jax.correction.patchpoints import Patchpoints
+from fddc_jax.correction.result import Result
+from fddc_jax.dynamics.model import Model
+from fddc_jax.errors import InputError
+from fddc_jax.lines.flight import DoesNotLast
+from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.run.kinds import by_kind
+from fddc_jax.run.laying import laid_again
+from fddc_jax.run.progress import Progress
+
+_NO_FAULT_OF_SHOOTING = ("infeasible", "reference-failed")
+
+
+class Outcome(NamedTuple):
+    result: Result
+    guess: Any  # that it was solved from
+    modes: Mapping[str, Mode]  # as they were picked
+    reason: str = ""  # why the guess is not the one given
+
+
+@dataclasses.dataclass(frozen=True)
+class Chooser:
+    run: Callable[[Any, Mapping[str, Mode]], Result]  # from a guess and picked modes
+    model: Model
+    sampling: Sampling
+    modes: Mapping[str, Mode]
+    progress: Progress | None
+    may_switch: bool = False  # from single shooting to multiple
+
+    def correct(self, guess: Any) -> Outcome:
+        try:
+            first = self._from(guess)
+        except DoesNotLast:
+            if not (laid := self._in_place_of(guess)):
+                raise
+            return self._from(laid, "the guess does not last the span")
+        return self.after(first)
+
+    def after(self, first: Outcome) -> Outcome:
+        if tracing() or first.result.converged:
+            return first
+        report, status = first.result._report, first.result.status
+        if np.any(report.reach):
+            laid = self._laid_again(first.guess)
+            reason = "the target frequency is far from that of the guess"
+            return self._from(laid, reason) if laid else first
+        if status in _NO_FAULT_OF_SHOOTING or report.is_refused:
+            return first
+        if not (laid := self._in_place_of(first.guess)):
+            return first
+        second = self._from(laid, f"single shooting ended as {status}")
+        # If both fail, the first says more, unless the orbit is unstable.
+        is_better = second.result.status in ("converged", "infeasible") or status == "escape"
+        return second if is_better else first
+
+    def _from(self, guess: Any, reason: str = "") -> Outcome:
+        if reason and self.progress:
+            self.progress(f"laying {len(guess.times)} patchpoints, as {reason}")
+        modes = by_kind(self.model, guess, self.sampling, self.modes)
+        return Outcome(self.run(guess, modes), guess, modes, reason)
+
+    def _in_place_of(self, state: Any) -> Patchpoints | None:
+        if isinstance(state, Patchpoints) or not self.may_switch:
+            return None
+        return self._laid_again(Patchpoints(np.zeros(1), np.asarray(state, float)[None]))
+
+    def _laid_again(self, guess: Patchpoints) -> Patchpoints | None:
+        try:
+            return laid_again(self.model, guess, self.sampling, self.modes)
+        except InputError:  # no periodic orbit is near, or none has the target's period
+            return None

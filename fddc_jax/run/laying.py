@@ -1,0 +1,132 @@
+"""Laying patchpoints along a path, or along the periodic orbit that a guess is close to."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fddc_jax import rules
+from fddc_jax.correction.patchpoints import Patchpoints, patch_times
+from fddc_jax.dynamics.conversion import convert
+from fddc_jax.dynamics.model import Model
+from fddc_jax.lines.kinds import main_signal
+from fddc_jax.locks import locked_frequency
+from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.propagation.trajectory import states_at
+
+Path = Callable[[np.ndarray], Any]  # from times to states
+
+_LONGEST_SEGMENT = 0.6  # time units: a tenth of the two bodies' own period
+_MOST_GROWTH = 4.0  # of an error, over one segment
+_LONGEST_PERIOD = 8.0  # that is looked for
+_RETURN = 0.3  # of the farthest that a path has been from its start: nearer is back at it
+_NODES = 16  # of one revolution
+
+
+class MainLine(NamedTuple):
+    """The orbit mode of a periodic orbit."""
+
+    harmonic: int
+    amplitude: float
+    phase: float
+
+    @staticmethod
+    def of(orbit: Any, signal: Any) -> "MainLine":
+        turn = orbit.states(np.arange(256) * orbit.period / 256)[:, :3]
+        lines = np.fft.rfft(turn, axis=0)[1:] / 128
+        if signal in rules.SIGNALS:
+            axis = rules.SIGNALS.index(signal)
+            row = np.argmax(np.abs(lines[:, axis]))
+        else:
+            row = np.argmax(np.linalg.norm(lines, axis=1) * np.sqrt(np.arange(len(lines)) + 1))
+            axis = main_signal(np.abs(lines[row]))
+        return MainLine(int(row) + 1, abs(lines[row, axis]), np.angle(lines[row, axis]))
+
+
+def per_revolution(period: float, stability_index: float = 1.0) -> int:
+    """Odd, so that none falls on perilune."""
+    needed = period / _LONGEST_SEGMENT, math.log(2 * stability_index, _MOST_GROWTH), 3
+    return math.ceil(max(needed)) | 1
+
+
+def laid_along(model: Model, path: Path, period: float, count: int, sampling: Sampling) -> Any:
+    """`count` patchpoints a revolution, one of them at apolune."""
+    first_turn = np.linspace(0, min(period, sampling.span), 96, endpoint=False)
+    apolune = first_turn[np.argmax(np.linalg.norm(about_moon(model, path, first_turn), axis=1))]
+    times = patch_times(sampling, period, count, apolune)
+    return Patchpoints(times, np.asarray(path(times)))
+
+
+def about_moon(model: Model, path: Path, times: np.ndarray) -> np.ndarray:
+    """Positions in the rotating frame."""
+    return _rotating(model, path, times)[:, :3] - [1 - float(np.asarray(model.mu)), 0, 0]
+
+
+def target_period(orbit: Any, modes: Mapping[str, Any], forcing: Mapping[str, float]) -> Any:
+    """That at which an orbit of this family has the frequency asked of its main mode, or None."""
+    for mode in filter(rules.is_main, modes.values()):
+        frequency = mode.frequency
+        if isinstance(frequency, Mapping):
+            is_fixed = frequency.keys() <= forcing.keys()
+            frequency = locked_frequency(frequency, forcing) if is_fixed else None
+        if frequency is not None:
+            return MainLine.of(orbit, mode.signal).harmonic * math.tau / float(frequency)
+    return None
+
+
+def lead(orbit: Any, modes: Mapping[str, Any]) -> float:
+    """How far along the orbit to start, so that the main mode begins at its target phase."""
+    for mode in filter(rules.is_main, modes.values()):
+        if mode.phase is not None and not callable(mode.signal):
+            line = MainLine.of(orbit, mode.signal)
+            turns = (float(mode.phase) - line.phase) / math.tau
+            return float(np.round(turns, 12) % 1 * orbit.period / line.harmonic)
+    return 0.0
+
+
+def laid_again(
+    model: Model, guess: Patchpoints, sampling: Sampling, modes: Mapping[str, Any]
+) -> Patchpoints | None:
+    """Along the periodic orbit that the guess's first revolution is close to, moved along its
+    family to the target frequency. None if the guess does not come back to where it began.
+    """
+    from fddc_jax.seeds.retiming import retimed
+
+    def path(times: np.ndarray) -> np.ndarray:
+        return states_at(model, guess.times, guess.states, times)
+
+    if (period := first_return(model, path, sampling.span)) is None:
+        return None
+    mu, turn = float(np.asarray(model.mu)), np.arange(_NODES) * period / _NODES
+    orbit = retimed(mu, _rotating(model, path, turn), period, period)
+    if wanted := target_period(orbit, modes, model._forcing()):
+        orbit = retimed(mu, orbit.states(turn), period, wanted)
+    start = lead(orbit, modes)
+    given = round(period / np.median(np.diff(guess.times))) if len(guess.times) > 1 else None
+    return laid_along(
+        model,
+        lambda times: convert(model, orbit.states(times + start), "rotating", "model", times),
+        orbit.period,
+        max(given or 0, per_revolution(orbit.period)),
+        sampling,
+    )
+
+
+def first_return(model: Model, path: Path, span: float) -> float | None:
+    """When a path first comes back to its start, in the rotating frame."""
+    times = np.linspace(0, min(span, _LONGEST_PERIOD), 4096, endpoint=False)
+    states = _rotating(model, path, times)
+    moved = np.linalg.norm((states - states[0]).reshape(-1, 2, 3), axis=2)
+    with np.errstate(invalid="ignore"):
+        away = np.linalg.norm(moved / np.maximum.accumulate(moved), axis=1)
+    back = (away[1:-1] < away[:-2]) & (away[1:-1] <= away[2:]) & (away[1:-1] < _RETURN)
+    if not back.any():
+        return None
+    at = int(np.argmax(back)) + 1
+    before, least, after = away[at - 1 : at + 2] ** 2
+    return float(times[at] + times[1] * (before - after) / (2 * (before - 2 * least + after)))
+
+
+def _rotating(model: Model, path: Path, times: np.ndarray) -> np.ndarray:
+    return np.asarray(convert(model, path(times), "model", "rotating", times))
