@@ -1,72 +1,66 @@
-"""Pseudo-arclength continuation of orbits that cross y = 0 at right angles twice a period."""
+"""Pseudo-arclength continuation of periodic orbits, however they are closed."""
 
+import contextlib
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import brentq
 
-from fddc_jax.seeds.arcs import distances, fly, time_scale
-from fddc_jax.seeds.newton import Limits, Linearised, find_root
+from fddc_jax.seeds.arcs import distances, time_scale
+from fddc_jax.seeds.newton import Limits
 
-_FREE = [0, 2, 4]  # x, z and vy at a crossing
-_ZERO = [1, 3, 5]  # y, vx and vz
-_LONGEST_STEP = 0.25  # in the units of `_scale`
+_LONGEST_STEP = 0.25  # in the units of `Closure.scale`
 _SHORTEST_STEP = 1e-5
 _MOST_STEPS = 600
-_LIMITS = Limits(tolerance=1e-10, floor=1e-6, largest=_LONGEST_STEP, growth=0.5)
+NEWTON = Limits(tolerance=1e-10, floor=1e-6, largest=_LONGEST_STEP, growth=0.5)
 
 
 class LostFamily(ArithmeticError):
     """Newton's method found no orbit where the family should have gone."""
 
 
+class Closure(Protocol):
+    """The unknowns that describe an orbit, and the conditions that make it periodic."""
+
+    def start(self, unknowns: np.ndarray) -> np.ndarray:
+        """The state at time zero."""
+
+    def scale(self, mu: float, unknowns: np.ndarray) -> np.ndarray:
+        """Natural sizes of the unknowns, so that the same steps suit every mass ratio."""
+
+    def settle(self, mu: float, guess: np.ndarray, heading: np.ndarray) -> "Member":
+        """The member nearest a guess, moving only at right angles to `heading`."""
+
+
 class Member(NamedTuple):
+    closure: Closure
     mu: float
-    unknowns: np.ndarray  # x, z and vy at the start, and the paced length of half the orbit
+    unknowns: np.ndarray  # the last is the paced length that is flown
     tangent: np.ndarray  # their direction of change along the family
     period: float
     period_slope: float  # along the tangent
-    opposite: np.ndarray  # the state half a period on
-    lift: float  # d vz / d z over half a period; halos branch off where it is zero
+    opposite: np.ndarray  # the state on the far side of the orbit
 
     @property
     def state(self) -> np.ndarray:
-        return crossing(self.unknowns)
+        return self.closure.start(self.unknowns)
+
+    def towards(self, direction: np.ndarray) -> "Member":
+        """The same orbit as the first of a family that branches off here."""
+        length = np.linalg.norm(direction / self.closure.scale(self.mu, self.unknowns))
+        return self._replace(tangent=direction / length, period_slope=0.0)
+
+    def reversed(self) -> "Member":
+        return self._replace(tangent=-self.tangent, period_slope=-self.period_slope)
 
 
-def crossing(unknowns: np.ndarray) -> np.ndarray:
-    state = np.zeros(6)
-    state[_FREE] = unknowns[:3]
-    return state
-
-
-def settle(mu: float, guess: np.ndarray, heading: np.ndarray) -> Member:
-    """The member nearest a guess, moving only at right angles to `heading`."""
-    scale = _scale(mu, guess)
-    normal = _unit(heading / scale)
-
-    def equations(offset: np.ndarray) -> Linearised:
-        unknowns = guess + offset * scale
-        arc = fly(mu, crossing(unknowns), unknowns[3], paced=True)
-        slopes = np.column_stack([arc.jacobian[:, _FREE], arc.rate]) * scale
-        matrix = np.vstack([slopes[_ZERO], normal])
-        if guess[1] == 0:  # z stays zero, even where the halos branch off
-            matrix[:, 1], matrix[2] = 0.0, [0, 1, 0, 0]
-        return Linearised(np.append(arc.end[_ZERO], 0.0), matrix, (arc, slopes[6]))
-
-    if (root := find_root(equations, np.zeros(4), np.linalg.norm, _LIMITS)) is None:
-        raise LostFamily
-    arc, time_slopes = root.before.extra
-    tangent = _unit(np.linalg.solve(root.before.jacobian, [0, 0, 0, 1]))
-    period, slope = 2 * (arc.end[6] + time_slopes @ root.last_step), 2 * time_slopes @ tangent
-    unknowns = guess + root.unknowns * scale
-    return Member(mu, unknowns, tangent * scale, period, slope, arc.end[:6], arc.jacobian[5, 2])
+Measure = Callable[[Member], float]
 
 
 def follow(member: Member) -> Iterator[Member]:
     """The members after this one, for as long as they can be found."""
-    step, bend = 0.02, np.zeros(4)
+    step, bend = 0.02, np.zeros_like(member.tangent)
     for _ in range(_MOST_STEPS):
         guess = member.unknowns + step * member.tangent + step**2 / 2 * bend
         found = _try_step(member, guess, step)
@@ -80,10 +74,31 @@ def follow(member: Member) -> Iterator[Member]:
         yield member
 
 
-def locate(before: Member, after: Member, measure: Callable[[Member], float]) -> Member:
+def locate(before: Member, after: Member, measure: Measure) -> Member:
     """The member between two neighbours at which `measure`, which changes sign, is zero."""
+    member_at = _between(before, after)
+    return member_at(brentq(lambda part: measure(member_at(part)), 0.0, 1.0, xtol=1e-14))
+
+
+def approach(before: Member, after: Member, measure: Measure) -> Member:
+    """Like `locate`, but it stops just short if another family crosses there, defeating Newton."""
+    member_at, tried = _between(before, after), [0.0]
+
+    def measured(part: float) -> float:
+        tried.append(part)
+        return measure(member_at(part))
+
+    with contextlib.suppress(LostFamily, np.linalg.LinAlgError):
+        return member_at(brentq(measured, 0.0, 1.0, xtol=1e-14))
+    for margin in (1e-3, 1e-2, 0.1):
+        with contextlib.suppress(LostFamily, np.linalg.LinAlgError):
+            return member_at((1 - margin) * tried[-1])
+    return before
+
+
+def _between(before: Member, after: Member) -> Callable[[float], Member]:
     chord = after.unknowns - before.unknowns
-    scale = _scale(before.mu, before.unknowns)
+    scale = before.closure.scale(before.mu, before.unknowns)
     length = np.linalg.norm(chord / scale)
     leaving, arriving = (length * end.tangent - chord for end in (before, after))
     known = {0.0: before, 1.0: after}
@@ -91,36 +106,30 @@ def locate(before: Member, after: Member, measure: Callable[[Member], float]) ->
     def member_at(part: float) -> Member:
         if part not in known:
             bulge = part * (1 - part) * ((1 - part) * leaving - part * arriving)  # Hermite's cubic
-            known[part] = settle(before.mu, before.unknowns + part * chord + bulge, chord)
+            guess = before.unknowns + part * chord + bulge
+            known[part] = before.closure.settle(before.mu, guess, chord)
         return known[part]
 
-    return member_at(brentq(lambda part: measure(member_at(part)), 0.0, 1.0, xtol=1e-14))
+    return member_at
 
 
-def heading(mu: float, unknowns: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """A direction, at the length that a member's tangent has."""
-    return direction / np.linalg.norm(direction / _scale(mu, unknowns))
+def state_scale(mu: float, state: np.ndarray) -> np.ndarray:
+    length = min(distances(mu, state))
+    return np.repeat([length, length / time_scale(mu, state)], 3)
+
+
+def unit(vector: np.ndarray) -> np.ndarray:
+    return vector / np.linalg.norm(vector)
 
 
 def _try_step(member: Member, guess: np.ndarray, step: float) -> Member | None:
     """The next member, unless it lies so far off that it may belong to another family."""
     try:
-        found = settle(member.mu, guess, member.tangent)
+        found = member.closure.settle(member.mu, guess, member.tangent)
     except (LostFamily, np.linalg.LinAlgError):
         return None
-    scale = _scale(member.mu, guess)
+    scale = member.closure.scale(member.mu, guess)
     miss = np.linalg.norm((found.unknowns - guess) / scale)
-    straightness = _unit(found.tangent / scale) @ _unit(member.tangent / scale)
+    straightness = unit(found.tangent / scale) @ unit(member.tangent / scale)
     nearing = np.divide(distances(found.mu, found.opposite), distances(found.mu, member.opposite))
     return found if miss < 0.1 * step and straightness > 0.97 and nearing.min() > 0.5 else None
-
-
-def _scale(mu: float, unknowns: np.ndarray) -> np.ndarray:
-    """Natural sizes of the unknowns, so that the same steps suit every mass ratio."""
-    state = crossing(unknowns)
-    length = min(distances(mu, state))
-    return np.array([length, length, length / time_scale(mu, state), np.pi])
-
-
-def _unit(vector: np.ndarray) -> np.ndarray:
-    return vector / np.linalg.norm(vector)

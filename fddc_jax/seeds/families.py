@@ -9,8 +9,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fddc_jax.constants import SYSTEM, Constants
+from fddc_jax.seeds.apsides import apsis, path
 from fddc_jax.seeds.arcs import distances, time_scale
-from fddc_jax.seeds.continuation import LostFamily, Member, follow, heading, locate, settle
+from fddc_jax.seeds.continuation import LostFamily, Member, approach, follow, locate
+from fddc_jax.seeds.symmetry import PLANE
 
 _Limits = dict[str, Callable[[Member], float]]  # each is positive inside the family
 
@@ -24,7 +26,7 @@ class Family(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def trace_family(shape: str, point: str, mu: float, constants: Constants) -> Family:
     """Follow "dro", or "lyapunov" or northern "halo" at point "l1" or "l2", from end to end."""
-    limits = _surfaces(mu, constants)
+    limits = surfaces(mu, constants)
     if shape == "dro":
         first, beginning = _lowest_dro(mu, constants.moon_radius(mu)), _surface(mu, constants)
     elif shape == "lyapunov":
@@ -32,14 +34,25 @@ def trace_family(shape: str, point: str, mu: float, constants: Constants) -> Fam
     else:
         first, beginning = _first_halo(mu, point), "where it leaves the Lyapunov family"
         limits["where it returns to the plane"] = lambda member: member.state[2] - 1e-3 * mu**0.5
-    members = [first]
+    members, endings = zip(*members_until(first, limits), strict=True)
+    return Family(
+        (first, *members), beginning, endings[-1] or "where it could be followed no further"
+    )
+
+
+def members_until(first: Member, limits: _Limits) -> Iterator[tuple[Member, str]]:
+    """The members after the first, folds among them. One on a limit is the last, and names it."""
+    before = first
     for member in follow(first):
-        for ending, limit in limits.items():
-            if limit(member) < 0 < limit(members[-1]):
-                last = locate(members[-1], member, limit)
-                return Family((*members, *_with_fold(members[-1], last)), beginning, ending)
-        members.extend(_with_fold(members[-1], member))
-    return Family(tuple(members), beginning, "where it could be followed no further")
+        ending = next((k for k, limit in limits.items() if limit(member) < 0 < limit(before)), "")
+        if ending:
+            member = approach(before, member, limits[ending])
+        if before.period_slope * member.period_slope < 0:
+            yield approach(before, member, lambda member: member.period_slope), ""
+        yield member, ending
+        if ending:
+            return
+        before = member
 
 
 def members_with_period(family: Family, period: float) -> list[Member]:
@@ -50,16 +63,12 @@ def members_with_period(family: Family, period: float) -> list[Member]:
     ]
 
 
-def _with_fold(before: Member, after: Member) -> Iterator[Member]:
-    """The next member, preceded by the one at which the period turns back, if it does."""
-    if before.period_slope * after.period_slope < 0:
-        yield locate(before, after, lambda member: member.period_slope)
-    yield after
-
-
-def _surfaces(mu: float, constants: Constants) -> _Limits:
+def surfaces(mu: float, constants: Constants) -> _Limits:
     def height(body: int, radius: float, member: Member) -> float:
-        return min(distances(mu, end)[body] for end in (member.state, member.opposite)) - radius
+        ends = [member.state, member.opposite]
+        if member.closure != PLANE:
+            ends.append(apsis(mu, *path(mu, member.state, member.unknowns[-1]), body))
+        return min(distances(mu, end)[body] for end in ends) - radius
 
     earth_radius = max(SYSTEM.primary.radius_km, constants.moon_radius_km) / constants.length_km
     return {
@@ -79,7 +88,7 @@ def _lowest_dro(mu: float, radius: float) -> Member:
     speed = np.sqrt(mu / radius) + radius
     state = np.array([1 - mu - radius, 0, 0, 0, speed, 0])
     half = np.pi * radius / speed / time_scale(mu, state)
-    return settle(mu, np.array([state[0], 0, speed, half]), np.array([-1.0, 0, 0, 0]))
+    return PLANE.settle(mu, np.array([state[0], 0, speed, half]), np.array([-1.0, 0, 0, 0]))
 
 
 def _libration_point(mu: float, point: str) -> Member:
@@ -97,15 +106,15 @@ def _libration_point(mu: float, point: str) -> Member:
     half = np.pi / frequency
     unknowns = np.array([state[0], 0, 0, half / time_scale(mu, state)])
     direction = side * np.array([1, 0, -(frequency**2 + 1 + 2 * tide) / 2, 0])
-    lift = -np.sqrt(tide) * np.sin(np.sqrt(tide) * half)
-    return Member(mu, unknowns, heading(mu, unknowns, direction), 2 * half, 0.0, state, lift)
+    return Member(PLANE, mu, unknowns, direction, 2 * half, 0.0, state).towards(direction)
 
 
 def _first_halo(mu: float, point: str) -> Member:
+    def lift(member: Member) -> float:
+        return float(PLANE.slopes(mu, member.unknowns)[1][5, 1])
+
     start = _libration_point(mu, point)
     for before, after in itertools.pairwise(itertools.chain([start], follow(start))):
-        if before.lift * after.lift <= 0:
-            flat = locate(before, after, lambda member: member.lift)
-            upward = heading(mu, flat.unknowns, np.array([0.0, 1, 0, 0]))
-            return flat._replace(tangent=upward, period_slope=0.0)
+        if lift(before) * lift(after) <= 0:
+            return locate(before, after, lift).towards(np.array([0.0, 1, 0, 0]))
     raise LostFamily

@@ -45,9 +45,7 @@ class PeriodicOrbit:
 
     def states(self, times: Any) -> np.ndarray:
         """Rotating-frame states of shape (..., 6), at times of shape (...) however far apart."""
-        _, rests = request.split_times(times, self.period)
-        starts = np.broadcast_to(self.state, (rests.size, 6))
-        return fly_many(self.mu, starts, rests.ravel()).reshape(*rests.shape, 6)
+        return periodic_states(self.mu, self.state, self.period, times)
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<20}{text}" for name, text in self._rows().items())
@@ -117,6 +115,12 @@ def periodic_orbit(
         raise InputError(_range_message(family, traced, period, constants))
     mirror = np.array([1, 1, -1, 1, 1, -1]) if side == "south" else np.ones(6)
     return _describe(family, _choose(family, found, branch, mirror), mirror, period, constants)
+
+
+def periodic_states(mu: float, state: np.ndarray, period: float, times: Any) -> np.ndarray:
+    _, rests = request.split_times(times, period)
+    starts = np.broadcast_to(state, (rests.size, 6))
+    return fly_many(mu, starts, rests.ravel()).reshape(*rests.shape, 6)
 
 
 def warn_of_units(constants: Constants, mu: float) -> None:
