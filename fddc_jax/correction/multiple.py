@@ -72,6 +72,7 @@ class MultipleShooting(Shooting):
     renew_above: ClassVar = 0.003  # secant updates do not mend the transition matrices
     larger_peaks: ClassVar = 47  # unstable orbits have more
     holds: ClassVar = False
+    trials_are_orbits: ClassVar = False
     compares_first: ClassVar = True  # on a halo, L-NAFF often has no clean peak to follow
     coarsens: ClassVar = False
     short_spans: ClassVar = ()

@@ -250,6 +250,9 @@ def _conclusion(shooting: Shooting, run: Run) -> Any:
     # A named refiner is obeyed, but may not pass off a cancelled line as a removed mode.
     binding = goal.removes | (not shooting.names_refiner)
     mistaken |= xp.any(run.comparison.differs & binding)
+    # What only rejected trials did is not to be said of the orbit handed back.
+    hits = (log.best.course.nearest < run.limits.surface) | shooting.trials_are_orbits
+    of_trials = (fault == Status.ESCAPE) | ((fault == Status.IMPACT) & ~hits)
     endings = [
         (confirmed & (orbit.course.nearest < run.limits.surface), Status.IMPACT),
         (confirmed & mistaken, Status.LOST_MODE),
@@ -258,8 +261,7 @@ def _conclusion(shooting: Shooting, run: Run) -> Any:
         # With no iterate that lasted the span, what is handed back is the guess.
         ((log.guess_fault != Status.RUNNING) & (log.best_merit == xp.inf), log.guess_fault),
         (_ended(run, Ending.DONE, Stage.JOIN), Status.LOST_MODE),
-        # If only trials escaped, the orbit handed back does not.
-        ((fault != Status.RUNNING) & (fault != Status.ESCAPE), fault),
+        ((fault != Status.RUNNING) & ~of_trials, fault),
     ]
     return first_that_applies(endings, Status.STALLED)
 

@@ -52,6 +52,8 @@ class Shooting(eqx.Module):
     renew_above: AbstractClassVar[float]
     larger_peaks: AbstractClassVar[int]  # to make room for, as they leak into a mode
     holds: AbstractClassVar[bool]  # see `take_aim`
+    # They have no gaps, so one that crashes shows that the Moon is in the way of the targets.
+    trials_are_orbits: AbstractClassVar[bool]
     # What the plan may try: see its attempts.
     compares_first: AbstractClassVar[bool]
     coarsens: AbstractClassVar[bool]

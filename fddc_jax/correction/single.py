@@ -81,6 +81,7 @@ class SingleShooting(Shooting):
     renew_above: ClassVar = _AIMED_NONLINEARITY / 2
     larger_peaks: ClassVar = 31
     holds: ClassVar = True
+    trials_are_orbits: ClassVar = True
     compares_first: ClassVar = False
     coarsens: ClassVar = True
     short_spans: ClassVar = (1 / 8, 1 / 24, 1 / 3)
