@@ -19,7 +19,7 @@ from fddc_jax.io.writers.spk import Body, spk_bytes
 from fddc_jax.io.writers.stk import stk_bytes
 from fddc_jax.io.writers.table import csv_bytes
 from fddc_jax.mission.flown import Flown
-from fddc_jax.mission.setup import model_of
+from fddc_jax.mission.setup import build_sampling, model_of
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.runtime.atomic import require_writable, write_atomically
 
@@ -62,9 +62,9 @@ def export(
         spk_type=spk_type,
     )
     _check_request(solution, format, samples)
-    sampling = Sampling(
-        solution.problem.span, solution.problem.samples if samples is None else samples
-    )
+    sampling = build_sampling(solution.problem)
+    if samples is not None:
+        sampling = Sampling(sampling.span, samples)
     chosen = solution.satellites if satellite is None else (solution.satellite(satellite),)
     paths = _free_paths(path, () if format == "spk" else chosen, overwrite)
     for one in chosen:

@@ -80,7 +80,7 @@ def _continued(first: Member, period: float, constants: Constants) -> Member:
     first = first if sense * first.period_slope > 0 else first.reversed()
     before, ending = first, ""
     try:
-        for member, ending in members_until(first, surfaces(first.mu, constants)):  # noqa: B007
+        for member, ending in members_until(first, surfaces(first.mu, constants)):
             if sense * (member.period - period) >= 0:
                 return locate(before, member, lambda member: member.period - period)
             if sense * (member.period - before.period) < 0:
