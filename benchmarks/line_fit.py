@@ -103,13 +103,13 @@ def measure(reference: Reference, spec, saved) -> dict[str, tuple[float, complex
     edges, width = reference.edges(saved.times), 2 * np.pi / reference.span
     stride = max(1, reference.samples // _MOST_SAMPLES) if len(edges) > 2 else 1
     times = reference.times[::stride]
-    signals = [reference.signal(flight.states, signal_of(m))[::stride] for m in spec.modes.values()]
+    signals = [reference.signal(flight.states, m.signal)[::stride] for m in spec.modes.values()]
     modes = np.array([saved.modes[name].frequency for name in spec.modes])
     sizes = np.array([saved.modes[name].amplitude for name in spec.modes])
     large = sizes > 0.15 * np.std(signals, axis=1)
     for own, mode in enumerate(spec.modes.values()):
         if not large[own]:
-            modes[own] = free_frequency(reference, flight, edges, signal_of(mode), modes[own])
+            modes[own] = free_frequency(reference, flight, edges, mode.signal, modes[own])
     forcing = 2 * np.pi / (FORCING_DAYS * reference.constants.day)
     forcing = forcing[: 4 * (reference.epoch_et is not None)]
     found = {}
@@ -124,10 +124,6 @@ def measure(reference: Reference, spec, saved) -> dict[str, tuple[float, complex
             modes[own] = best_frequency(lambda f: fitted(f)[1], modes[own], 0.2 * width)
         found[name] = modes[own], fitted(modes[own])[0][0]
     return found
-
-
-def signal_of(mode) -> str:
-    return mode.signal
 
 
 def holds(what: str, error: float, limit: float) -> bool:

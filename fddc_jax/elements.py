@@ -37,14 +37,23 @@ class Elements(_Elements):
 
     __slots__ = ()
 
-    def __new__(cls, *values: Any, true_anomaly: Any = None, **named: Any) -> "Elements":
-        if true_anomaly is None:
-            return super().__new__(cls, *values, **named)
-        if len(values) > 5 or "mean_anomaly" in named:
-            raise InputError("Elements has both mean_anomaly and true_anomaly. Give one.")
-        elements = super().__new__(cls, *values, **named)
-        xp: Any = jnp if is_traced(elements.e, true_anomaly) else np
-        return elements._replace(mean_anomaly=mean_from_true(true_anomaly, elements.e, xp))
+    def __new__(
+        cls,
+        a: Any,
+        e: Any,
+        i: Any,
+        raan: Any = 0.0,
+        argp: Any = 0.0,
+        mean_anomaly: Any = 0.0,
+        *,
+        true_anomaly: Any = None,
+    ) -> "Elements":
+        if true_anomaly is not None:
+            if is_traced(mean_anomaly) or np.any(mean_anomaly):
+                raise InputError("Elements has both mean_anomaly and true_anomaly. Give one.")
+            xp: Any = jnp if is_traced(e, true_anomaly) else np
+            mean_anomaly = mean_from_true(true_anomaly, e, xp)
+        return super().__new__(cls, a, e, i, raan, argp, mean_anomaly)
 
     @property
     def true_anomaly(self) -> jax.Array:

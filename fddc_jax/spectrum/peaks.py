@@ -4,6 +4,7 @@ from html import escape
 from typing import NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -38,7 +39,6 @@ class Peaks(eqx.Module):
     amplitude: Array
     phase: Array
     mean: Array
-    drift: Array
     frequency_error: Array
     amplitude_error: Array
     phase_error: Array
@@ -46,6 +46,7 @@ class Peaks(eqx.Module):
     noise: Array
     method: str = eqx.field(static=True)
     _extraction: Extraction = eqx.field(repr=False)
+    drift: Array = eqx.field(default_factory=lambda: jnp.zeros(()), kw_only=True)
 
     def __repr__(self) -> str:
         if not self._is_one_table():

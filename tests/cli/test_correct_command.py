@@ -41,7 +41,8 @@ def solver(monkeypatch):
         return solver.solution
 
     solver.solve, solver.save_plots = solve, lambda _, folder: solver.plotted.append(folder)
-    for name in ("mission.solve", "plots.gallery"):
+    solver.headline = lambda solution: "Its perilunes."
+    for name in ("mission.solve", "plots.gallery", "requirements.headline"):
         monkeypatch.setitem(sys.modules, f"fddc_jax.{name}", solver)
     monkeypatch.setattr(backend, "use_persistent_cache", lambda: None)
     return solver
@@ -65,7 +66,7 @@ def test_the_report_of_a_failure_among_several():
 def test_a_converged_run(problem, solver, tmp_path, capsys):
     assert main(["correct", str(problem), "--out", str(tmp_path / "out")]) == 0
     out, err = capsys.readouterr()
-    assert out == format_report(STORED) + "\n"
+    assert out == format_report(STORED) + "\n\nIts perilunes.\n"
     assert err.splitlines()[:-1] == ["iteration 1", "warning: They are coupled."]
     assert solver.calls == [(tmp_path / "out", True)] and solver.plotted == [tmp_path / "out"]
 

@@ -118,7 +118,8 @@ def test_a_result_a_file_or_a_family_can_be_the_guess(correct, tmp_path):
     assert again["iterations"] <= 2
     fddc.export(fddc.load_solution(tmp_path / "first"), tmp_path / "first.oem", "oem")
     (from_file,) = correct(dated.replace(STATE_GUESS, 'trajectory = "first.oem"'), "file")
-    np.testing.assert_allclose(from_file["states"], first["states"], atol=1e-7, rtol=0)
+    np.testing.assert_allclose(from_file["guess_states"], first["states"], atol=1e-7, rtol=0)
+    np.testing.assert_allclose(from_file["states"], again["states"], atol=1e-7, rtol=0)
 
 
 def test_an_nrho_result_is_the_guess_of_the_next_problem(correct):

@@ -22,7 +22,7 @@ def parameters(function):
 
 
 def _is_public(parameter):
-    return parameter.name != "self" and not parameter.name.startswith("_")
+    return parameter.name not in ("self", "cls") and not parameter.name.startswith("_")
 
 
 def members(kind):
