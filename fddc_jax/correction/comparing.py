@@ -40,7 +40,8 @@ def _is_nearly_there(shooting: Shooting, orbit: Orbit) -> Any:
         (size - goal.values[:, AMPLITUDE]) / (size + 1e-300) * ~goal.removes,
         wrap(phase - goal.values[:, PHASE]) / xp.pi,
     ]
-    return xp.all(xp.abs(xp.stack(misses, 1)) * goal.given[:, :CAP] < _NEARLY)
+    nearly = xp.where(orbit.modes.largest, _NEARLY / 10, _NEARLY)[:, None]  # it errs far less
+    return xp.all(xp.abs(xp.stack(misses, 1)) * goal.given[:, :CAP] < nearly)
 
 
 def _may_be_blended(shooting: Shooting, orbit: Orbit, samples: Samples) -> Any:
