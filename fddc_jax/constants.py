@@ -14,60 +14,144 @@ _SAME_BODY = 0.1  # the share by which a mass may differ, as rounded mass ratios
 
 
 class Body(NamedTuple):
+    name: str  # as it stands in a sentence
     gm_km3_s2: float
     radius_km: float
 
 
 class System(NamedTuple):
-    """Two bodies that circle each other, and their star."""
+    """Two bodies that circle each other."""
 
     primary: Body
     secondary: Body
-    sun: Body
     distance_km: float  # the mean one between the two
     forcing_days: dict[str, float]  # the periods with which their real motion drives an orbit
 
 
-# The masses are DE430's. With this distance they reproduce the tables of arXiv:2504.12470.
-SYSTEM = System(
-    primary=Body(398600.43543609593, 6378.137),  # the Earth; WGS 84's equatorial radius
-    secondary=Body(4902.8000661637961, 1737.4),  # the Moon; the IAU's mean radius
-    sun=Body(1.3271244004193930e11, 695700.0),  # the IAU's nominal radius
-    distance_km=384747.99201129237,
-    forcing_days={
-        "synodic": 29.530589,
-        "anomalistic": 27.554550,
-        "draconic": 27.212221,
-        "annual": 365.259636,  # from perihelion to perihelion
-    },
-)
+# These masses are DE430's. They reproduce the tables of arXiv:2504.12470.
+SUN = Body("the Sun", 1.3271244004193930e11, 695700.0)  # the IAU's nominal radius
+EARTH = Body("the Earth", 398600.43543609593, 6378.137)  # WGS 84's equatorial radius
+MOON = Body("the Moon", 4902.8000661637961, 1737.4)  # the IAU's mean radius
+# These are from NAIF's gm_de440.tpc, with the IAU's radii: a planet's equatorial, a moon's mean.
+_MARS = Body("Mars", 42828.37362069909, 3396.19)
+_JUPITER = Body("Jupiter", 126686531.9003704, 71492.0)
+_SATURN = Body("Saturn", 37931206.23436167, 60268.0)
+_PHOBOS = Body("Phobos", 7.087546066894452e-4, 11.08)
+_EUROPA = Body("Europa", 3202.712099607295, 1560.8)
+_ENCELADUS = Body("Enceladus", 7.210366688598896, 252.1)
+_TITAN = Body("Titan", 8978.137095521046, 2574.8)
+_MONTHS_AND_YEAR = {
+    "synodic": 29.530589,
+    "anomalistic": 27.554550,
+    "draconic": 27.212221,
+    "annual": 365.259636,  # from perihelion to perihelion
+}
+
+
+def _planet(planet: Body, gm_with_moons: float, au: float, forcing: dict[str, float]) -> System:
+    return System(SUN, planet._replace(gm_km3_s2=gm_with_moons), au * AU_KM, forcing)
+
+
+def _moon(planet: Body, moon: Body, degrees_a_day: float) -> System:
+    """At the distance that gives its real mean motion, so that a period in days is right."""
+    rate = math.radians(degrees_a_day) / SECONDS_PER_DAY
+    return System(planet, moon, math.cbrt((planet.gm_km3_s2 + moon.gm_km3_s2) / rate**2), {})
+
+
+SYSTEMS = {
+    "earth-moon": System(EARTH, MOON, 384747.99201129237, _MONTHS_AND_YEAR),  # the paper's distance
+    "sun-earth": _planet(EARTH, EARTH.gm_km3_s2 + MOON.gm_km3_s2, 1.0, _MONTHS_AND_YEAR),
+    # DE440's masses, and the semi-major axes of JPL's approximate elements for 1800 to 2050.
+    "sun-mars": _planet(_MARS, 42828.375816, 1.52371034, {}),
+    "sun-jupiter": _planet(_JUPITER, 126712764.1, 5.20288700, {}),
+    # Each turns once an orbit, so its mean motion is the IAU's spin rate, in NAIF's pck00011.tpc.
+    "mars-phobos": _moon(_MARS, _PHOBOS, 1128.84475928),
+    "jupiter-europa": _moon(_JUPITER, _EUROPA, 101.3747235),
+    "saturn-enceladus": _moon(_SATURN, _ENCELADUS, 262.7318996),
+    "saturn-titan": _moon(_SATURN, _TITAN, 22.5769768),
+}
+SYSTEM = SYSTEMS["earth-moon"]
 SYNODIC_MONTH_DAYS = SYSTEM.forcing_days["synodic"]
+_REAL_SYSTEMS = ("earth-moon", "sun-earth")  # those that the ephemeris model has
 
 
 @dataclasses.dataclass(frozen=True)
 class Constants:
-    """The numbers of the system that a user may change, and the units that follow from them."""
+    """A system's numbers that a user may change, and the units that follow from them.
 
-    gm_earth_km3_s2: float = SYSTEM.primary.gm_km3_s2
-    gm_moon_km3_s2: float = SYSTEM.secondary.gm_km3_s2
-    gm_sun_km3_s2: float = SYSTEM.sun.gm_km3_s2
+    `system` names the two bodies. Unless `length_km` is given, it is their distance. In
+    "sun-earth" the smaller body has the mass of the Earth and the Moon together.
+    """
+
+    gm_earth_km3_s2: float = EARTH.gm_km3_s2
+    gm_moon_km3_s2: float = MOON.gm_km3_s2
+    gm_sun_km3_s2: float = SUN.gm_km3_s2
     length_km: float = SYSTEM.distance_km
-    moon_radius_km: float = SYSTEM.secondary.radius_km
+    moon_radius_km: float = MOON.radius_km
+    system: str = dataclasses.field(default="earth-moon", kw_only=True)
 
     def __post_init__(self) -> None:
-        for name, value in dataclasses.asdict(self).items():
+        object.__setattr__(self, "system", _system_name(self.system))
+        for name, value in self._numbers().items():
             if not (isinstance(value, int | float) and math.isfinite(value) and value > 0):
                 raise InputError(f"{name} is {value!r}. Give a positive, finite number.")
+            is_used = name == "length_km" or self.system in _REAL_SYSTEMS
+            if not is_used and value != getattr(Constants, name):
+                raise InputError(
+                    f"{name} plays no part in the {self.system} system. Drop it. For another mass "
+                    "ratio give mu; for bodies of your own, name no system."
+                )
+        if self.length_km == SYSTEM.distance_km:
+            object.__setattr__(self, "length_km", SYSTEMS[self.system].distance_km)
+
+    def _numbers(self) -> dict[str, float]:
+        return {name: value for name, value in vars(self).items() if name != "system"}
+
+    @property
+    def _gms(self) -> tuple[float, float]:
+        """The primary's and the secondary's."""
+        if self.system == "earth-moon":
+            return self.gm_earth_km3_s2, self.gm_moon_km3_s2
+        if self.system == "sun-earth":
+            return self.gm_sun_km3_s2, self.gm_earth_km3_s2 + self.gm_moon_km3_s2
+        return SYSTEMS[self.system].primary.gm_km3_s2, SYSTEMS[self.system].secondary.gm_km3_s2
+
+    @property
+    def _gm(self) -> float:
+        """The unit of GM."""
+        primary, secondary = self._gms
+        return primary + secondary
+
+    @property
+    def _is_lunar(self) -> bool:
+        return self.system == "earth-moon"
+
+    @property
+    def primary_name(self) -> str:
+        """As it stands in a sentence: "the Earth", or "Jupiter"."""
+        return SYSTEMS[self.system].primary.name
+
+    @property
+    def secondary_name(self) -> str:
+        return SYSTEMS[self.system].secondary.name
+
+    @property
+    def primary_radius_km(self) -> float:
+        return SYSTEMS[self.system].primary.radius_km
+
+    @property
+    def secondary_radius_km(self) -> float:
+        return self.moon_radius_km if self._is_lunar else SYSTEMS[self.system].secondary.radius_km
 
     @property
     def mu(self) -> float:
-        """The Moon's share of the Earth-Moon mass."""
-        return self.gm_moon_km3_s2 / (self.gm_earth_km3_s2 + self.gm_moon_km3_s2)
+        """The smaller body's share of the mass."""
+        return self._gms[1] / self._gm
 
     @property
     def time_s(self) -> float:
-        """The unit of time, in which the Moon's mean motion is 1."""
-        return math.sqrt(self.length_km**3 / (self.gm_earth_km3_s2 + self.gm_moon_km3_s2))
+        """The unit of time, in which the two bodies' mean motion is 1."""
+        return math.sqrt(self.length_km**3 / self._gm)
 
     @property
     def speed_km_s(self) -> float:
@@ -84,19 +168,49 @@ class Constants:
     @property
     def forcing(self) -> dict[str, float]:
         """The frequencies of the real system's forcing, by name."""
-        return {name: math.tau / (days * self.day) for name, days in SYSTEM.forcing_days.items()}
+        periods = SYSTEMS[self.system].forcing_days
+        return {name: math.tau / (days * self.day) for name, days in periods.items()}
 
     def secondary_radius(self, mu: Any) -> Any:
-        """Nondimensional. It is 0, unknown, for a body that is not the Moon and was given none."""
-        gm = mu * (self.gm_earth_km3_s2 + self.gm_moon_km3_s2)
-        is_the_moon = abs(gm / SYSTEM.secondary.gm_km3_s2 - 1) < _SAME_BODY
-        is_given = self.moon_radius_km != SYSTEM.secondary.radius_km
-        return self.moon_radius_km / self.length_km * (is_given | is_the_moon)
+        """Nondimensional. It is 0, unknown, for a body of another mass that was given none."""
+        body = SYSTEMS[self.system].secondary
+        is_that_body = abs(mu * self._gm / body.gm_km3_s2 - 1) < _SAME_BODY
+        is_given = self.secondary_radius_km != body.radius_km
+        return self.secondary_radius_km / self.length_km * (is_given | is_that_body)
 
     def moon_radius(self, mu: float) -> float:
-        """Where families of orbits stop: at the radius, or else at a Moon shrunk to this mass."""
-        shrunk = self.moon_radius_km / self.length_km * min(1.0, mu / self.mu) ** (1 / 3)
+        """Where families of orbits stop: at the radius, or else at a body shrunk to this mass."""
+        shrunk = self.secondary_radius_km / self.length_km * min(1.0, mu / self.mu) ** (1 / 3)
         return self.secondary_radius(mu) or shrunk
+
+    def _require_lunar(self, what: str, remedy: str) -> None:
+        if not self._is_lunar:
+            raise InputError(f"{what} only the earth-moon system, not {self.system}. {remedy}")
+
+    def _require_ephemeris(self) -> None:
+        if self.system not in _REAL_SYSTEMS:
+            raise InputError(
+                f"The ephemeris model covers {' and '.join(_REAL_SYSTEMS)}, not {self.system}. "
+                'Use the CR3BP (kind = "cr3bp"), which has every system.'
+            )
+
+
+def _system_name(name: Any) -> str:
+    if not (isinstance(name, str) and name.strip().lower() in SYSTEMS):
+        raise InputError(f"Unknown system {name!r:.60}. Choose from {', '.join(SYSTEMS)}.")
+    return name.strip().lower()
+
+
+def constants_of(system: str | None, constants: Constants) -> Constants:
+    """For a call that takes both."""
+    if system is None or _system_name(system) == constants.system:
+        return constants
+    if constants != EARTH_MOON:
+        raise InputError(
+            f"system is {system!r}, but the constants are those of {constants.system}. "
+            f"Give constants=fddc.Constants(system={system!r}, ...) alone."
+        )
+    return Constants(system=system)
 
 
 EARTH_MOON = Constants()

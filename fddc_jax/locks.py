@@ -72,7 +72,7 @@ def _check_term(key: str, name: str, modes: Mapping[str, Any], forcing: Any) -> 
         return
     if name in SYSTEM.forcing_days:
         raise InputError(
-            f"{key} names {name!r}, but this model has no Sun and no eccentric Moon to force an "
+            f"{key} names {name!r}, but this model has no Sun or Moon on a real path to force an "
             "orbit. Give a number, or use the ephemeris model."
         )
     raise InputError(f"{key} names the unknown {name!r}. {rules.suggest(name, [*modes, *forcing])}")

@@ -39,7 +39,7 @@ class Frame(eqx.Module):
 def convert(model: Model, state: Any, source: str, target: str, time: Any = 0.0) -> jax.Array:
     """Move states of shape (..., 6), at times of shape (...), from one frame to another.
 
-    "model" is the model's own frame. All the others but "rotating" are Moon-centred.
+    "model" is the model's own frame. All the others but "rotating" are centred on the secondary.
     """
     first, second = (frame_of(model, name, ("model", *FRAMES)) for name in (source, target))
     state = as_states(state)
@@ -75,6 +75,7 @@ def frame_of(
         return Frame(name if model._overrides({"to_rotating", "from_rotating"}) else model._frame)
     if name not in MOON_FRAMES:
         return Frame("inertial" if name == "icrf" else name)
+    model.constants._require_lunar(f"The frame {name!r} suits", 'Use "inertial" or "rotating".')
     fixed = TO_MEAN_EARTH if name.startswith("mean-earth") else np.eye(3)
     if name.endswith("j2000"):
         return Frame("inertial", fixed @ principal_axes(0.0)[0][0])

@@ -8,7 +8,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from fddc_jax.checks import as_mass_ratio
-from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.constants import EARTH_MOON, Constants, constants_of
 from fddc_jax.dynamics.force_model import ForceModel, small_turn
 from fddc_jax.dynamics.forces.force import Force, Stages
 from fddc_jax.dynamics.forces.point_masses import PointMasses
@@ -17,16 +17,24 @@ from fddc_jax.errors import InputError
 
 
 class CR3BP(ForceModel):
-    """Barycentric rotating frame, with the Earth at x = -mu and the Moon at x = 1 - mu."""
+    """Barycentric rotating frame, with the larger body at x = -mu and the smaller at x = 1 - mu.
+
+    They are the Earth and the Moon, unless `system` names others, such as "sun-earth".
+    """
 
     mu: jax.Array
 
     def __init__(
-        self, mu: ArrayLike | None = None, *, constants: Constants = EARTH_MOON, forces: Any = ()
+        self,
+        mu: ArrayLike | None = None,
+        *,
+        system: str | None = None,
+        constants: Constants = EARTH_MOON,
+        forces: Any = (),
     ):
         if forces:
             raise InputError(f"The CR3BP takes no forces. {NEED_AN_EPOCH} Use EphemerisModel.")
-        self.constants = constants
+        self.constants = constants = constants_of(system, constants)
         self.mu = as_mass_ratio(constants.mu if mu is None else mu)
 
     def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:

@@ -1,5 +1,6 @@
 """The Sun, the Earth and the Moon on their real paths, and any further forces."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Callable, Iterable
@@ -8,20 +9,24 @@ from typing import Any, ClassVar, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 import ephemeris_cache
 from fddc_jax import frames
 from fddc_jax.checks import as_array, is_traced, require_float64
-from fddc_jax.constants import EARTH_MOON, Constants
-from fddc_jax.dynamics.force_model import ForceModel
+from fddc_jax.constants import EARTH_MOON, Constants, constants_of
+from fddc_jax.dynamics.force_model import LONGEST_STEP, ForceModel
 from fddc_jax.dynamics.forces.force import Force, Stages, changed
-from fddc_jax.dynamics.forces.point_masses import PointMasses
+from fddc_jax.dynamics.forces.point_masses import BarycentricMasses, PointMasses
 from fddc_jax.dynamics.forces.rules import reading
 from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.series import Series
 from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
+
+_EARTH, _SUN, _MOON = slice(3), slice(3, 6), slice(6, 9)  # in the table
+_MOONS_REACH_KM = 409_000.0  # from the Earth's centre: its farthest apogee, and its radius
 
 
 class Seconds(float):
@@ -33,7 +38,7 @@ class EphemerisModel(ForceModel):
 
     `epoch` is a calendar date or a Julian date, and `span` is how long after it the model must
     hold. `kernel` names an SPK file; the default is DE440. `forces` add to the pull of the three
-    bodies as points.
+    bodies as points. With `system="sun-earth"` the origin is the Earth-Moon barycentre.
     """
 
     mu: jax.Array
@@ -43,7 +48,7 @@ class EphemerisModel(ForceModel):
     # Leaves rather than static fields, so that another epoch reuses the compiled code.
     _epoch: jax.Array
     _span: jax.Array
-    _table: Series  # the Earth's position, then the Sun's
+    _table: Series  # the Earth's position, the Sun's and, unless it is the origin, the Moon's
     _is_ready: bool = eqx.field(static=True, default=False)
     _frame: ClassVar[str] = "inertial"
 
@@ -52,11 +57,14 @@ class EphemerisModel(ForceModel):
         epoch: Any,
         span: float,
         *,
+        system: str | None = None,
         kernel: str | os.PathLike[str] | None = None,
         constants: Constants = EARTH_MOON,
         forces: Iterable[Force] = (),
     ):
         require_float64()
+        constants = constants_of(system, constants)
+        constants._require_ephemeris()
         if isinstance(span, str) or not 0 < float(span) < math.inf:
             raise InputError(f"span is {span!r}. Give a positive time, such as 20 * fddc.YEAR.")
         epoch_et = float(epoch) if isinstance(epoch, Seconds) else parse_epoch(epoch)
@@ -67,10 +75,12 @@ class EphemerisModel(ForceModel):
             )
         self.constants, self.kernel = constants, table.kernel
         self.mu = as_array(constants.mu)
-        self.mu_sun = as_array(constants.mu * (constants.gm_sun_km3_s2 / constants.gm_moon_km3_s2))
+        self.mu_sun = as_array(constants.mu * (constants.gm_sun_km3_s2 / constants._gms[1]))
         # Concrete even inside a `jit`, since more tables may be made from them.
         with jax.ensure_compile_time_eval():
             self._epoch, self._span = as_array(epoch_et), as_array(span)
+        if (share := self._moon_share) is not None:
+            table = _about_barycentre(table, share)
         self._table = self._series(table, constants.length_km)
         self.forces = tuple(force._loaded(self, kernel) for force in forces)
 
@@ -78,6 +88,12 @@ class EphemerisModel(ForceModel):
     def epoch_et(self) -> float:
         """The epoch in TDB seconds past J2000."""
         return float(self._epoch)
+
+    @property
+    def _moon_share(self) -> float | None:
+        """Of the mass whose barycentre is the origin. None if the origin is the Moon."""
+        constants = self.constants
+        return None if constants._is_lunar else constants.gm_moon_km3_s2 / constants._gms[1]
 
     def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:
         return jnp.concatenate([state[3:], self._acceleration_at(time, state[:3])])
@@ -89,16 +105,32 @@ class EphemerisModel(ForceModel):
         return frames.rotating_to_inertial(self._axes(time), self.mu, state)
 
     def _axes(self, time: ArrayLike) -> frames.Axes:
-        return frames.osculating_axes(*self._table.with_rate(time, slice(3)))
+        primary = _EARTH if self.constants._is_lunar else _SUN
+        return frames.osculating_axes(*self._table.with_rate(time, primary))
 
     def _moon_offset(self, time: ArrayLike, state: jax.Array) -> jax.Array:
-        return state[:3]
+        if self.constants._is_lunar:
+            return state[:3]
+        return state[:3] - self._table.with_rate(time, _EARTH)[0]
+
+    def _moon_states(self, times: np.ndarray) -> np.ndarray:
+        """From the origin, shaped (times, 6). Files are read and written by way of the Moon."""
+        if self.constants._is_lunar:
+            return np.zeros((len(times), 6))
+        return self._table.states(times, _MOON)
+
+    def _longest_step(self) -> float:
+        """Six hours in either system, since one record of the table serves a whole step."""
+        scale = 1.0 if self.constants._is_lunar else EARTH_MOON.time_s / self.constants.time_s
+        return LONGEST_STEP * scale
 
     def _forcing(self) -> dict[str, float]:
         return self.constants.forcing
 
     def _terms(self) -> tuple[Force, ...]:
-        return PointMasses(self.mu, self.mu_sun), *self.forces
+        if (share := self._moon_share) is None:
+            return PointMasses(self.mu, self.mu_sun), *self.forces
+        return BarycentricMasses(self.mu, self.mu_sun, share), *self.forces
 
     def _ready(self) -> Self:
         if self._is_ready or not self.forces:
@@ -120,7 +152,14 @@ class EphemerisModel(ForceModel):
 
     def _cautions(self, nearest: float) -> list[str]:
         km = nearest * self.constants.length_km
-        return super()._cautions(nearest) + [c for f in self.forces for c in f._cautions(km)]
+        cautions = super()._cautions(nearest) + [c for f in self.forces for c in f._cautions(km)]
+        if not self.constants._is_lunar and km < _MOONS_REACH_KM:
+            cautions.append(
+                f"The flight comes within {km:,.0f} km of the Earth, so it may meet the Moon. In "
+                "the sun-earth system only impact on the Earth is checked: export the flight, and "
+                "`fddc report` on the file gives its lowest altitude over the Moon."
+            )
+        return cautions
 
     def _tabulate(self, load: Callable[[float, float], Any], unit: float = 1.0) -> Series:
         """`load` makes a table between two epochs."""
@@ -141,6 +180,13 @@ class EphemerisModel(ForceModel):
                 f"Times {first:.6g} to {last:.6g} leave the model's span of {self._span:.6g}. "
                 "Build the EphemerisModel with a span that covers them."
             )
+
+
+def _about_barycentre(table: ephemeris_cache.Table, moon_share: float) -> ephemeris_cache.Table:
+    earth, sun = np.split(table.coefficients, 2, axis=-1)
+    moon = (moon_share - 1) * earth
+    shifted = np.concatenate([moon_share * earth, sun + moon, moon], axis=-1)
+    return dataclasses.replace(table, coefficients=shifted)
 
 
 def _checked(forces: Any) -> tuple[Force, ...]:

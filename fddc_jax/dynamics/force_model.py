@@ -3,7 +3,7 @@
 import abc
 import functools
 import operator
-from typing import Any
+from typing import Any, TypeGuard
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +13,14 @@ from fddc_jax.dynamics.forces.force import Bodies, Force, Stages
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 
-LONGEST_STEP = 1 / 16  # about six hours; `_bodies` need hold no further
+LONGEST_STEP = 1 / 16  # six hours about the Moon; `_bodies` need hold no further
 
 
 class ForceModel(Model):
     """No force depends on velocity, so a Nystrom method can fly it, in half the work.
 
-    Each step is taken about the Moon, in the axes that the model's frame has as the step begins.
-    Lanes, if any, are a last axis.
+    Each step is taken about the secondary, in the axes that the model's frame has as the step
+    begins. Lanes, if any, are a last axis.
     """
 
     @abc.abstractmethod
@@ -31,13 +31,16 @@ class ForceModel(Model):
     def _places(self, stages: Stages) -> jax.Array:
         """`Bodies.places`, with the stages on axis 1."""
 
+    def _longest_step(self) -> float:
+        return LONGEST_STEP
+
     def _bodies(self, stages: Stages) -> Any:
         """What each force has prepared for these times."""
         bodies = Bodies(stages.start + stages.offsets, self._places(stages))
         return [force._prepare(bodies, stages) for force in self._terms()]
 
     def _acceleration(self, bodies: Any, position: jax.Array) -> jax.Array:
-        """Relative to the Moon, given `_bodies` at one time."""
+        """Relative to the secondary, given `_bodies` at one time."""
         pulls = []
         for force, prepared in zip(self._terms(), bodies, strict=True):
             one_by_one = position.ndim > 1 and not force._takes_lanes
@@ -57,7 +60,7 @@ class ForceModel(Model):
         return self, None
 
 
-def is_sum_of_forces(model: Model) -> bool:
+def is_sum_of_forces(model: Model) -> TypeGuard[ForceModel]:
     """False for a subclass that changes the physics: it is flown by its `vector_field` alone."""
     physics = {"vector_field", "_acceleration_at", "_acceleration", "_bodies", "_places", "_terms"}
     return isinstance(model, ForceModel) and not model._overrides(physics)

@@ -39,7 +39,7 @@ class Model(eqx.Module):
         return frames.circular_axes(time)
 
     def _moon_offset(self, time: ArrayLike, state: jax.Array) -> jax.Array:
-        """The position relative to the Moon, in any axes."""
+        """The position relative to the smaller body, in any axes."""
         x, y, z = self.to_rotating(time, state)[:3]
         return jnp.stack([x - (1 - self.mu), y, z])
 
@@ -66,9 +66,11 @@ class Model(eqx.Module):
         """What to tell the user of a flight that came this near the secondary's centre."""
         if self.constants.secondary_radius(float(np.asarray(self.mu))):
             return []
+        remedy = "Give moon_radius_km and length_km among the constants, or name a system."
         return [
-            "Impact is not checked: at this mass ratio the smaller body is not the Moon, and its "
-            "radius is unknown. Give moon_radius_km and length_km among the constants."
+            "Impact is not checked: at this mass ratio the smaller body is not "
+            f"{self.constants.secondary_name}, and its radius is unknown. "
+            + (remedy if self.constants._is_lunar else "Drop mu, which the system brings.")
         ]
 
     def _overrides(self, names: set[str]) -> bool:

@@ -1,4 +1,4 @@
-"""Keplerian elements about the Moon, to and from the states of any model."""
+"""Keplerian elements about the secondary, to and from the states of any model."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from fddc_jax.checks import as_array, is_traced, require_float64
 from fddc_jax.constants import Constants
 from fddc_jax.dynamics.conversion import Frame, as_states, between, check_covered, frame_of
+from fddc_jax.dynamics.forces.rules import check_dated_elements
 from fddc_jax.dynamics.model import Model
 from fddc_jax.elements import Elements, elements_to_state, state_to_elements
 from fddc_jax.errors import InputError
@@ -23,6 +24,7 @@ def from_elements(
 
     The Moon's axes are taken as they stand at `time`, and velocities in them are inertial.
     """
+    _check_model(model)
     elements = checked_elements(elements, model.mu, model.constants)
     states = _states(model, elements, frame_of(model, frame, ELEMENT_FRAMES, False), as_array(time))
     check_covered(model, time, np.zeros(6), states)
@@ -34,17 +36,24 @@ def to_elements(
 ) -> Elements:
     """The elements of states of shape (..., 6) in the model's own frame, each of shape (...)."""
     require_float64()
+    _check_model(model)
     elements = _elements(
         model, as_states(states), frame_of(model, frame, ELEMENT_FRAMES, False), as_array(times)
     )
     if not is_traced(elements):
         check_covered(model, times, states, np.stack(elements, axis=-1))
+        body = model.constants.secondary_name
         refuse(
             ~np.isfinite(elements).all(axis=0),
-            "The state{where} is not on an ellipse about the Moon, so it has no elements. "
-            "Give finite states below the Moon's escape speed.",
+            f"The state{{where}} is not on an ellipse about {body}, so it has no elements. "
+            f"Give finite states below {body}'s escape speed.",
         )
     return elements
+
+
+def _check_model(model: Model) -> None:
+    if hasattr(model, "_epoch"):
+        check_dated_elements(model.constants)
 
 
 def checked_elements(
@@ -62,25 +71,26 @@ def checked_elements(
             "of numbers, or of arrays of one shape."
         ) from None
     if not is_traced(elements, mu):
-        _check_ellipse(elements, constants.secondary_radius(float(mu)), constants.length_km, remedy)
+        _check_ellipse(elements, constants.secondary_radius(float(mu)), constants, remedy)
     return elements
 
 
-def _check_ellipse(elements: Elements, surface: float, length_km: float, remedy: str) -> None:
+def _check_ellipse(elements: Elements, surface: float, constants: Constants, remedy: str) -> None:
     for name, value in elements._asdict().items():
         refuse(~np.isfinite(value), name + "{where} is {value}. Give a finite number.", value)
-    a, e, i = elements[:3]
+    (a, e, i), length_km = elements[:3], constants.length_km
     refuse((e < 0) | (e >= 1), "e{where} is {value:g}. Give at least 0 and less than 1.", e)
     refuse((i < 0) | (i > np.pi), "i{where} is {value:g}. Give radians, from 0 to pi.", i)
     refuse(
         (a <= 0) | (a >= 1),
-        "a{where} is {value:g}. Give a fraction of the Earth-Moon distance, "
-        "such as 10000 * fddc.KM.",
+        "a{where} is {value:g}. Give a fraction of the two bodies' distance, such as "
+        + ("10000 * fddc.KM." if constants._is_lunar else f"kilometres / {length_km:.9g}."),
         a,
     )
     refuse(
         a * (1 - e) < surface,
-        "Perilune{where} is {value:.6g} km from the Moon's centre, under the surface at "
+        f"{'Perilune' if constants._is_lunar else 'Periapsis'}{{where}} is {{value:.6g}} km from "
+        f"{constants.secondary_name}'s centre, under the surface at "
         f"{surface * length_km:.6g} km. {remedy}",
         a * (1 - e) * length_km,
     )

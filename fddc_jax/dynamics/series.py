@@ -54,6 +54,16 @@ class Series(eqx.Module):
             (jnp.ones_like(time),),
         )
 
+    def states(self, times: np.ndarray, components: slice) -> np.ndarray:
+        """Rows of values and then rates, in NumPy, so that any number of times compiles nothing."""
+        interval = float(self.interval)
+        places = (times - float(self.start)) / interval
+        index = np.clip(places.astype(int), 0, int(self.last))
+        powers = np.asarray(self.powers)[..., components].swapaxes(0, 1)
+        slopes = np.polynomial.polynomial.polyder(powers) * (2 / interval)
+        at = (2 * (places - index) - 1)[:, None]
+        return np.hstack([horner(terms[:, index], at) for terms in (powers, slopes)])
+
     def _record(self, time: jax.Array) -> tuple[jax.Array, jax.Array]:
         place = (time - self.start) / self.interval
         index = jnp.clip(jnp.floor(place), 0, self.last)

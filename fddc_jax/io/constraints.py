@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fddc_jax import rules
+from fddc_jax.constants import Constants
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
 from fddc_jax.io.sites import Site
@@ -56,6 +57,10 @@ class Constraints:
     def __bool__(self) -> bool:
         return bool(self._of_each_orbit or self.min_coverage)
 
+    def _check_system(self, constants: Constants) -> None:
+        if self:
+            constants._require_lunar("constraints cover", "Drop them.")
+
     def _check_fleet(self, satellites: int) -> None:
         for site, shares in self.min_coverage.items():
             if max(shares, default=0) > satellites:
@@ -80,6 +85,7 @@ def read_constraints(
 
     readers = {key: fields.quantity(dimension) for key, dimension in _DIMENSIONS.items()}
     constraints = Constraints(**field.table(readers | {"min_coverage": coverage}))
+    constraints._check_system(field.constants)
     if constraints and not has_epoch:
         raise InputError(NEEDS_EPOCH)
     constraints._check_fleet(satellites)

@@ -7,9 +7,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 import ephemeris_cache
+from fddc_jax import rules
+from fddc_jax.dynamics.forces.rules import check_dated_elements
 from fddc_jax.errors import InputError
 from fddc_jax.io.force_data import force_data
-from fddc_jax.io.problem_data import Problem, ResultGuess, StateGuess, TrajectoryGuess
+from fddc_jax.io.problem_data import (
+    ElementsGuess,
+    Problem,
+    ResultGuess,
+    StateGuess,
+    TrajectoryGuess,
+)
 from fddc_jax.io.problem_guess import check_position
 from fddc_jax.io.problem_reader import read_problem
 from fddc_jax.io.problem_satellites import naming
@@ -41,15 +49,21 @@ def parse_problem(text: str, base_directory: str | os.PathLike[str] = ".") -> Pr
             match guess := satellite.guess:
                 case StateGuess(frame="rotating"):
                     check_position(guess, problem.model.mu, problem.constants, distance)
+                case StateGuess() if guess.frame in rules.MOON_FRAMES:
+                    problem.constants._require_lunar(
+                        f"guess.frame {guess.frame!r} suits", 'Use "inertial" or "rotating".'
+                    )
+                case ElementsGuess() if problem.model.epoch_et is not None:
+                    check_dated_elements(problem.constants)
                 case ResultGuess():
-                    _check_result(guess, satellite.name, load)
+                    _check_result(guess, satellite.name, problem.constants.system, load)
                 case TrajectoryGuess() if not os.path.isfile(guess.path):
                     raise InputError(f"guess.trajectory: {guess.path} is no file. Check the path.")
     return problem
 
 
 def _distance_at_epoch(problem: Problem) -> float:
-    """From the Earth to the Moon, once the kernel is known to cover the span."""
+    """Between the two bodies, once the kernel is known to cover the span."""
     epoch, kernel = problem.model.epoch_et, problem.model.kernel
     if epoch is None:
         return 1.0
@@ -59,16 +73,24 @@ def _distance_at_epoch(problem: Problem) -> float:
         ephemeris_cache.coverage(kernel)
         keys = "model.epoch and sampling.span"
         ephemeris_cache.check_coverage(epoch, stop, kernel)
-        earth = ephemeris_cache.body_states("earth", [epoch], kernel)[0]
+        earth, sun = (ephemeris_cache.body_states(b, [epoch], kernel)[0] for b in ("earth", "sun"))
     except ephemeris_cache.EphemerisError as error:
         raise InputError(f"{keys}: {error}") from None
-    return math.hypot(*earth[:3]) / problem.constants.length_km
+    apart = earth if problem.constants._is_lunar else sun - earth
+    return math.hypot(*apart[:3]) / problem.constants.length_km
 
 
-def _check_result(guess: ResultGuess, name: str, load: Callable[[Path], Solution]) -> None:
+def _check_result(
+    guess: ResultGuess, name: str, system: str, load: Callable[[Path], Solution]
+) -> None:
     key = "guess.result"
     try:
         solution = load(guess.path)
+        if solution.constants.system != system:
+            raise InputError(
+                f"{guess.path} is of the {solution.constants.system} system, and this problem of "
+                f"{system}. Change model.system, or start from another guess."
+            )
         key = "guess.satellite"
         if guess.satellite is not None or all(s.name != name for s in solution.satellites):
             solution.satellite(guess.satellite)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from fddc_jax import rules
-from fddc_jax.constants import SYSTEM, Constants
+from fddc_jax.constants import Constants
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
 from fddc_jax.io.problem_data import (
@@ -101,24 +101,29 @@ def check_position(guess: StateGuess, mu: float, constants: Constants, scale: fl
     """`scale` is the Earth-Moon distance at the epoch, the rotating frame's unit of length."""
     position, rotating = guess.state[:3], guess.frame == "rotating"
     distance = math.dist(position, (1 - mu if rotating else 0, 0, 0)) * scale
-    origin = f"the Moon is at x = {1 - mu:.6f}" if rotating else "the Moon is at the origin"
+    primary, body = constants.primary_name, constants.secondary_name
+    origin = f"{body} is at x = {1 - mu:.6f}" if rotating else f"{body} is at the origin"
     if distance <= constants.secondary_radius(mu):
         raise InputError(
-            f"guess.state lies inside the Moon, {distance * constants.length_km:.1f} km from its "
+            f"guess.state lies inside {body}, {distance * constants.length_km:.1f} km from its "
             f"centre. Move it above the surface; in the {guess.frame} frame {origin}."
         )
     if distance > _MAX_DISTANCE:
         raise InputError(
-            f"guess.state lies {distance:.6g} Earth-Moon distances away. A bare number is "
+            f"guess.state lies {distance:.6g} {_pair(constants)} distances away. A bare number is "
             'nondimensional: for kilometres write "1234.5 km".'
         )
-    earth_radius = SYSTEM.primary.radius_km / constants.length_km
-    if not math.isclose(mu, Constants().mu, rel_tol=0.01):
+    earth_radius = constants.primary_radius_km / constants.length_km
+    if not math.isclose(mu, Constants(system=constants.system).mu, rel_tol=0.01):
         earth_radius = constants.secondary_radius(mu)  # some other primary, which is no smaller
     if rotating and math.dist(position, (-mu, 0, 0)) * scale <= earth_radius:
         raise InputError(
-            f"guess.state lies inside the Earth. The rotating frame is barycentric: {origin}."
+            f"guess.state lies inside {primary}. The rotating frame is barycentric: {origin}."
         )
+
+
+def _pair(constants: Constants) -> str:
+    return constants.system.title()
 
 
 def _kind(values: dict[str, Any]) -> str | None:
@@ -200,13 +205,15 @@ def _elements_guess(values: dict[str, Any], mu: float, constants: Constants) -> 
     perilune, radius = guess.a * (1 - guess.e), constants.secondary_radius(mu)
     if perilune <= radius:
         raise InputError(
-            f"guess.elements put perilune {perilune * constants.length_km:.1f} km from the Moon's "
-            f"centre, under its surface at {radius * constants.length_km:.1f} km. "
+            f"guess.elements put perilune {perilune * constants.length_km:.1f} km from "
+            f"{constants.secondary_name}'s centre, under its surface at "
+            f"{radius * constants.length_km:.1f} km. "
             f"Raise a, or lower e from {guess.e:.4f}."
         )
     if guess.a >= 1:
         raise InputError(
-            f"guess.elements.a is {guess.a:.6g} Earth-Moon distances, which is no lunar orbit. "
+            f"guess.elements.a is {guess.a:.6g} {_pair(constants)} distances, which is no orbit "
+            f"about {constants.secondary_name}. "
             'A bare number is nondimensional: for kilometres write "10000 km".'
         )
     return guess

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from fddc_jax.constants import Constants
+from fddc_jax.constants import Constants, constants_of
 from fddc_jax.dynamics.forces.rules import NEED_AN_EPOCH
 from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
@@ -15,26 +15,38 @@ from fddc_jax.io.problem_forces import READERS as FORCES
 
 def read_constants(root: Field) -> Constants:
     """`root` is the whole document."""
-    field = root.child("constants", root.value["constants"])
+    field, defaults = root.child("constants", root.value["constants"]), _of_system(root)
 
     def constant(entry: Field) -> float:
         if not 1e-30 <= (value := fields.number(entry)) <= 1e30:
             raise entry.refusal("Give a positive number, 1e-30 to 1e30, in the unit of its name.")
         return value
 
-    names = dataclasses.asdict(field.constants)
-    constants = dataclasses.replace(field.constants, **field.table(dict.fromkeys(names, constant)))
-    if constants.mu > 0.5:
+    given = field.table(dict.fromkeys(defaults._numbers(), constant))
+    constants = dataclasses.replace(defaults, **given)
+    if constants.mu > 0.5 and constants._is_lunar:
         raise InputError("constants.gm_moon_km3_s2 is above gm_earth_km3_s2. Swap them.")
+    if constants.mu > 0.5:
+        raise InputError("constants.gm_sun_km3_s2 is under the Earth's and the Moon's. Raise it.")
     return constants
+
+
+def _of_system(root: Field) -> Constants:
+    """Read first, since it gives every unit its meaning."""
+    model = root.value.get("model")
+    try:
+        return constants_of(
+            model.get("system") if isinstance(model, dict) else None, root.constants
+        )
+    except InputError as error:
+        raise InputError(f"model.system: {error}") from None
 
 
 def read_model(field: Field) -> tuple[ModelSpec, dict[str, Any]]:
     """And the values of its forces, which satellites may add to."""
     kind = fields.choice("cr3bp", "ephemeris", "averaged")
-    values = field.table(
-        {"kind": kind, "epoch": _epoch, "kernel": fields.path, "mu": _mu} | FORCES, "kind"
-    )
+    readers = {"kind": kind, "system": fields.later, "epoch": _epoch, "kernel": fields.path}
+    values = field.table(readers | {"mu": _mu} | FORCES, "kind")
     forces = {key: values[key] for key in FORCES if key in values}
     if values["kind"] != "ephemeris":
         for key in forces:
@@ -45,6 +57,7 @@ def read_model(field: Field) -> tuple[ModelSpec, dict[str, Any]]:
         for key in sorted(values.keys() & {"epoch", "kernel"}):
             raise InputError(f'model.{key} applies only to kind = "ephemeris". Drop it.')
         return ModelSpec(values["kind"], values.get("mu", field.constants.mu)), {}
+    field.constants._require_ephemeris()
     if "mu" in values:
         raise InputError(
             'model.mu does not apply to kind = "ephemeris". Set the GM values under [constants].'

@@ -49,6 +49,8 @@ def read_sites(field: fields.Field | None, has_epoch: bool = True) -> tuple[Site
     readers = {"name": fields.text, **dict.fromkeys(_LIMITS_DEG, fields.quantity("angle"))}
     tables = field.items("Write [[sites]], in double brackets, above each site.")
     sites = [Site(**table.table(readers, "name", "latitude", "longitude")) for table in tables]
+    if sites:
+        field.constants._require_lunar("sites lie on the Moon, and suit", "Drop them.")
     if sites and not has_epoch:
         raise InputError(NEEDS_EPOCH)
     return distinct(sites)

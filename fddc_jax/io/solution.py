@@ -244,7 +244,7 @@ def as_record(value: Any) -> Any:
 def _solution(record: dict[str, Any]) -> Solution:
     stored, kernel = record["problem"], record["kernel"]
     # The stored constants stand in for the defaults, which a later release might change.
-    constants = _instance(Constants, record["constants"])
+    constants = _instance(Constants, {"system": "earth-moon"} | record["constants"])
     with warnings.catch_warnings(action="ignore", category=DesignWarning):
         problem = read_problem(stored["source"], Path(stored["base_directory"]), constants)
     measure = {"measure": problem.solver.get("refinement", "naff")}  # where none is recorded

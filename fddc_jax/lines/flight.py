@@ -43,7 +43,7 @@ def fly_orbit(model: Model, numbers: np.ndarray, states: Any, sampling: Sampling
         _fly(model, np.asarray(states), bounds, step, int(np.diff(bounds).max()), window)
     )
     positions = flown.signals[:, : sampling.samples]
-    _check_lasts(positions, numbers, nearest < radius, hill_radius)
+    _check_lasts(positions, numbers, nearest < radius, hill_radius, model.constants.secondary_name)
     free = kinds.free_modes(positions, changes[..., : sampling.samples], hill_radius)
     if free[0].frequency < _FEWEST_TURNS:
         raise InputError(
@@ -53,13 +53,15 @@ def fly_orbit(model: Model, numbers: np.ndarray, states: Any, sampling: Sampling
     return Orbit(flown, positions, free, 2 * np.pi / sampling.span, float(gap))
 
 
-def _check_lasts(positions: np.ndarray, numbers: np.ndarray, hits: bool, hill: float) -> None:
+def _check_lasts(
+    positions: np.ndarray, numbers: np.ndarray, hits: bool, hill: float, body: str
+) -> None:
     distances = np.linalg.norm(positions, axis=0)
     lost = ~(distances < _FARTHEST * max(hill, distances[numbers].max()))
     if hits or lost.any():
         escapes = np.isfinite(distances[np.argmax(lost)]) and not hits
         fate = (
-            f"escapes {lost.argmax() / lost.size:.0%} into the span" if escapes else "hits the Moon"
+            f"escapes {lost.argmax() / lost.size:.0%} into the span" if escapes else f"hits {body}"
         )
         raise DoesNotLast(
             f"The orbit {fate}, so it has no modes. Shorten the span or, if the orbit is "

@@ -1,5 +1,6 @@
 """A saved result, flown again and written for other tools."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Sequence
@@ -50,6 +51,7 @@ def export(
     problem's. `kernel` says where the result's planetary kernel is, if it has moved.
 
     `tool`, such as "gmat" or "skyfield", sets the remaining options to what that tool can read.
+    The default `centre` is the Moon, or in the sun-earth system the Earth.
     """
     style = conventions_for(
         format,
@@ -62,6 +64,8 @@ def export(
         spk_type=spk_type,
     )
     _check_request(solution, format, samples)
+    if centre is None and not solution.constants._is_lunar:
+        style = dataclasses.replace(style, centre="earth")
     sampling = build_sampling(solution.problem)
     if samples is not None:
         sampling = Sampling(sampling.span, samples)
@@ -71,7 +75,10 @@ def export(
         _check_status(one)
     flights = [(one, Flown(solution, one, kernel)) for one in chosen]
     if format == "csv":
-        contents = [csv_bytes(*flown.rows(sampling), _failure(one)) for one, flown in flights]
+        contents = [
+            csv_bytes(*flown.rows(sampling, style.centre), _failure(one), style.centre)
+            for one, flown in flights
+        ]
     elif format == "spk":
         contents = [_spk(solution, flights, style)]
     else:
@@ -176,7 +183,8 @@ def _origin(solution: Solution, style: Conventions) -> list[str]:
 
 def _remarks(solution: Solution, satellite: SatelliteSolution) -> list[str]:
     forces = solution.problem.forces_of(satellite.name).describe()
-    lines = ["The Sun, the Earth and the Moon as point masses", *forces]
+    about = "" if solution.constants._is_lunar else ", flown about the Earth-Moon barycentre"
+    lines = [f"The Sun, the Earth and the Moon as point masses{about}", *forces]
     return [*(f"Force: {line}" for line in lines), *_failure(satellite)]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fddc_jax.dynamics.conversion import convert
+from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.errors import InputError
 from fddc_jax.io.solution import SatelliteSolution, Solution
 from fddc_jax.io.trajectories import axes
@@ -42,7 +43,9 @@ class Flown:
     def series(self, style: Conventions) -> list[Series]:
         return fit_series(*self._dated(style))
 
-    def rows(self, sampling: Sampling) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    def rows(
+        self, sampling: Sampling, centre: str
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Times, rotating-frame states and, with an epoch, TDB seconds beside states in km."""
         times = np.arange(sampling.samples) * sampling.step
         states = self._states(times)
@@ -54,7 +57,15 @@ class Flown:
         if self._epoch is None:
             return times, rotating, None
         ets = self._epoch + times * self._time_s
-        return times, rotating, np.column_stack([ets, states * self._units])
+        return times, rotating, np.column_stack([ets, self._about(centre, states, times, ets)])
+
+    def _about(
+        self, centre: str, states: np.ndarray, times: np.ndarray, ets: np.ndarray
+    ) -> np.ndarray:
+        """The model's states from this centre, in km and km/s."""
+        assert isinstance(self._model, EphemerisModel)
+        from_moon = (states - self._model._moon_states(times)) * self._units
+        return from_moon - centre_states(CENTRES[centre][0], ets, self._kernel)
 
     def _states(self, times: np.ndarray) -> np.ndarray:
         # With the end of the span in every call, every call takes the same integration steps.
@@ -67,8 +78,8 @@ class Flown:
         assert epoch is not None
 
         def flight(ets: np.ndarray) -> np.ndarray:
-            states = self._states((ets - epoch) / unit) * self._units
-            states -= centre_states(CENTRES[style.centre][0], ets, self._kernel)
+            times = (ets - epoch) / unit
+            states = self._about(style.centre, self._states(times), times, ets)
             return (
                 axes.rotated(states, axes.ICRF_TO_EME2000) if style.frame == "EME2000" else states
             )

@@ -170,7 +170,7 @@ def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess)
 
     trajectory = read_trajectory(guess.path, guess.satellite, problem.model.kernel)
     constants, epoch = problem.constants, problem.model.epoch_et
-    source = model
+    source: Any = model
     if epoch is None:  # a model with no epoch takes the file's rotating-frame history
         epoch = trajectory.start_et
         dated = dataclasses.replace(problem.model, kind="ephemeris", epoch_et=epoch)
@@ -187,6 +187,7 @@ def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess)
             )
         inertial = trajectory.states_at(np.clip(ets, trajectory.start_et, trajectory.stop_et))
         inertial = inertial / np.repeat([constants.length_km, constants.speed_km_s], 3)
+        inertial += source._moon_states(times)
         rotating = convert(source, inertial, "model", "rotating", times)
         return convert(model, rotating, "rotating", "model", times)
 
@@ -202,6 +203,7 @@ def _main_period(problem: data.Problem, model: Model, path: Path) -> float:
     step = (problem.span - sampling.step) / samples
     position = laying.about_moon(model, path.states, np.arange(samples) * step)
     if not np.isfinite(position).all():
-        raise InputError("The guess has no period, as it hits the Moon. Give shooting.period.")
+        body = model.constants.secondary_name
+        raise InputError(f"The guess has no period, as it hits {body}. Give shooting.period.")
     peaks = analyze(position[:, np.argmax(position.std(axis=0))], step, peaks=1)
     return 2 * np.pi / max(float(peaks.frequency[0]), 2 * np.pi / problem.span)

@@ -54,7 +54,7 @@ def draw_constellation(scene: Scene) -> Figure:
             axes.grid(linewidth=0.3)
             style.label(axes, "time (years)" * (axes in grid[-1]), name * (axes is panels[0]))
             if not np.isfinite(stage).any():
-                style.note(axes, "No ellipse about the Moon.")
+                style.note(axes, f"No ellipse about {scene.model.constants.secondary_name}.")
     for axes, title in zip(grid[0], stages, strict=True):
         axes.set_title(title, fontsize=10)
     figure.align_ylabels()

@@ -1,4 +1,4 @@
-"""The orbit in the rotating frame, with the Moon to scale and the stroboscopic points."""
+"""The orbit in the rotating frame, with the secondary to scale and the stroboscopic points."""
 
 import math
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ _ARCS = 96  # revolutions drawn; more would only fill the picture with ink
 _ARC_POINTS = 384
 _MOST_DOTS = 4096
 _LONGEST_TURN = 3.4  # that of the orbits about the libration points, which have no ellipse
+_SMALL_BODY_KM = 500.0  # in radius: its orbits are drawn in km
 _NOWHERE = np.zeros((0, 3))
 
 
@@ -132,7 +133,9 @@ def _spread(count: int, most: int) -> np.ndarray:
 
 
 def _draw(model: Model, track: _Track, title: str) -> Figure:
-    unit = model.constants.length_km / 1000
+    is_small = model.constants.secondary_radius_km < _SMALL_BODY_KM
+    km, unit_name = (1, "km") if is_small else (1000, "1000 km")
+    unit = model.constants.length_km / km
     radius, line, dots = moon_radius(model) * unit, track.line * unit, track.dots * unit
     everything = np.concatenate([line, dots, [[-radius] * 3, [radius] * 3]])
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
@@ -142,14 +145,14 @@ def _draw(model: Model, track: _Track, title: str) -> Figure:
     figure = style.new_figure(4.8, title, 4.8) if planar else style.new_figure(3.1, title)
     for axes, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
         _draw_view(axes, line[:, view], dots[:, view], radius)
-        style.label(axes, *(f"{'xyz'[axis]} (1000 km)" for axis in view))
+        style.label(axes, *(f"{'xyz'[axis]} ({unit_name})" for axis in view))
         # One scale for every view, so that the Moon is a circle of the same size in each.
         centre, half = (low + high)[list(view)] / 2, 0.54 * np.max(high - low)
         limits = np.stack([centre - half, centre + half], 1)
         axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
     if not np.isfinite(heights).any():
         figure.axes[0].set_title("There is no finite state to draw.", fontsize=9)
-    _add_key(figure, track, radius > 0)
+    _add_key(figure, track, model)
     return figure
 
 
@@ -160,16 +163,19 @@ def _draw_view(axes: Axes, line: np.ndarray, dots: np.ndarray, radius: float) ->
     axes.plot(*dots.T, "o", color=style.RED, ms=size, mew=0, zorder=3, gid="strobe")
 
 
-def _add_key(figure: Figure, track: _Track, has_radius: bool) -> None:
+def _add_key(figure: Figure, track: _Track, model: Model) -> None:
     entries: list[Any] = []
     if np.isfinite(track.line).any():
         entries.append((Line2D([], [], color=style.BLUE, linewidth=1), track.line_label))
     if np.isfinite(track.dots).any():
         entries.append((Line2D([], [], color=style.RED, marker=".", ls=""), track.dots_label))
     moon = Line2D([], [], color=style.GREY, mec="0.25", mew=0.5, marker="o", ls="")
-    if has_radius:
-        entries.append((moon, "Moon, to scale"))
-    title = "Rotating frame, centred on the Moon; the Earth lies towards -x"
+    primary, centre = model.constants.primary_name, model.constants.secondary_name
+    if moon_radius(model) > 0:
+        entries.append((moon, f"{centre.removeprefix('the ')}, to scale"))
+    if model.constants.system == "sun-earth":
+        centre = "the Earth-Moon barycentre"
+    title = f"Rotating frame, centred on {centre}; {primary} lies towards -x"
     style.legend(
         figure,
         entries,

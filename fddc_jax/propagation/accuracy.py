@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from fddc_jax import frames
 from fddc_jax.constants import YEAR
-from fddc_jax.dynamics.force_model import LONGEST_STEP, is_sum_of_forces
+from fddc_jax.dynamics.force_model import is_sum_of_forces
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.lanes import across_lanes
 from fddc_jax.propagation.terms import squared_norm
@@ -65,7 +65,7 @@ def fewest_steps(model: Model, time: Any, state: jax.Array, interval: Any, minim
     """For one sample. A half is only a guess at what is faster: the error estimate decides."""
     if not is_sum_of_forces(model):
         return minimum
-    shortest = rounded_up(jnp.abs(interval) / LONGEST_STEP)
+    shortest = rounded_up(jnp.abs(interval) / model._longest_step())
     rate = across_lanes(functools.partial(_perilune_rate, model), state.ndim > 1)
     gentle = 2 * interval * rate(jnp.broadcast_to(time, state.shape[1:]), state) < _WIDEST_TURN
     return jnp.maximum(jnp.where(gentle & (minimum <= 1), 0.5, minimum), shortest)

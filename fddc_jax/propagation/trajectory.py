@@ -24,16 +24,16 @@ from fddc_jax.runtime.compiled import compiled
 
 _sample_signal = compiled(sample_signal)
 _IMPACT = (
-    "The trajectory passes below the Moon's surface; it is flown on as if the Moon were a point. "
-    "Raise the perilune or shorten the span."
+    "The trajectory passes below {0}'s surface; it is flown on as if {0} were a point. "
+    "Raise its lowest point or shorten the span."
 )
 
 
 class Trajectory(eqx.Module):
     """States in the model's own frame at the sample times.
 
-    `closest_approach` is the least distance from the Moon's centre over all integration steps.
-    It has no derivative.
+    `closest_approach` is the least distance from the secondary's centre over all integration
+    steps. It has no derivative.
     """
 
     times: jax.Array
@@ -56,7 +56,8 @@ def propagate(model: Model, state: Any, sampling: Sampling) -> Trajectory:
     step = as_array(sampling.step)
     times, states, nearest = _propagate(model, state, step, sampling.samples)
     if not is_traced(nearest, model):
-        impact = [_IMPACT] if float(nearest) < moon_radius(model) else []
+        hits = float(nearest) < moon_radius(model)
+        impact = [_IMPACT.format(model.constants.secondary_name)] * hits
         for caution in impact or model._cautions(float(nearest)):
             warnings.warn(caution, DesignWarning, stacklevel=2)
     return Trajectory(times, states, nearest, model)
@@ -83,8 +84,9 @@ def check_flight(model: Model, states: Any, times: Any, sampling: Sampling) -> N
     lowest = float(np.min(_distances(model, np.asarray(times), np.asarray(states)), initial=np.inf))
     if lowest < moon_radius(model):
         raise InputError(
-            f"The state lies inside the Moon, {lowest * model.constants.length_km:.0f} km from its "
-            "centre. Check its frame and units: the library takes nondimensional states."
+            f"The state lies inside {model.constants.secondary_name}, "
+            f"{lowest * model.constants.length_km:.0f} km from its centre. "
+            "Check its frame and units: the library takes nondimensional states."
         )
 
 
@@ -93,9 +95,9 @@ def moon_radius(model: Model) -> float:
 
 
 def _distances(model: Model, times: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """From the Moon's centre. In the common frames that needs no compiling."""
+    """From the secondary's centre. In the common frames that needs no compiling."""
     moon = {"inertial": 0.0, "rotating": 1 - float(np.asarray(model.mu))}.get(frame_of(model).base)
-    if moon is not None:
+    if moon is not None and getattr(model, "_moon_share", None) is None:
         return np.linalg.norm(states[:, :3] - [moon, 0, 0], axis=1)
     with jax.ensure_compile_time_eval():
         return np.asarray(_moon_distances(model, times, states))

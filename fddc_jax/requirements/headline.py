@@ -25,6 +25,10 @@ def headline(solution: Solution) -> str:
     converged = [one for one in solution.satellites if one.status == "converged"]
     if not converged:
         return ""
+    if not solution.constants._is_lunar:
+        return (
+            f"Altitudes and eclipses are not reported for the {solution.constants.system} system."
+        )
     fleet = empty_fleet(solution)
     paths = side_by_side(lambda one: _path(solution, one, fleet), converged[:_MOST_SATELLITES])
     lines = side_by_side(_orbit, paths)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddc_jax.constants import SECONDS_PER_DAY, SYSTEM, Constants
+from fddc_jax.constants import EARTH, SECONDS_PER_DAY, SUN, Constants
 from fddc_jax.epochs import format_epoch
 from fddc_jax.io.constraints import Constraints
 from fddc_jax.requirements import events, orbits
@@ -89,6 +89,6 @@ def _outside_shadow(path: Path, body: str, times: np.ndarray) -> np.ndarray:
     sky, places = path.sky, path.positions(times)
     assert sky.sun is not None
     centre = sky.earth(times) if body == "earth" else np.zeros(3)
-    radius = SYSTEM.primary.radius_km if body == "earth" else sky.moon_radius
-    margin = eclipse_margin(places, centre, radius, sky.sun(times), SYSTEM.sun.radius_km)
+    radius = EARTH.radius_km if body == "earth" else sky.moon_radius
+    margin = eclipse_margin(places, centre, radius, sky.sun(times), SUN.radius_km)
     return margin * length(places - centre)

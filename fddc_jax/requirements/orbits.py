@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fddc_jax.constants import SYSTEM
+from fddc_jax.constants import EARTH, SUN
 from fddc_jax.requirements import events
 from fddc_jax.requirements.geometry import altitude, eclipse_margin, length
 from fddc_jax.requirements.paths import Path, shared_span, within
@@ -37,7 +37,7 @@ def lowest_altitude(path: Path) -> tuple[float, float]:
 
 def shadows(path: Path, body: str) -> np.ndarray:
     """When the body hides any of the Sun: rows of start and stop."""
-    return events.negative_spans(_margin(path, body, SYSTEM.sun.radius_km), path.grid)
+    return events.negative_spans(_margin(path, body, SUN.radius_km), path.grid)
 
 
 def umbrae(path: Path, body: str, shadows: np.ndarray) -> np.ndarray:
@@ -46,12 +46,12 @@ def umbrae(path: Path, body: str, shadows: np.ndarray) -> np.ndarray:
         return shadows
     inside = path.grid[np.searchsorted(shadows.ravel(), path.grid) % 2 == 1]
     grid = np.unique(np.concatenate([shadows.ravel(), shadows.mean(axis=1), inside]))
-    return events.negative_spans(_margin(path, body, -SYSTEM.sun.radius_km), grid)
+    return events.negative_spans(_margin(path, body, -SUN.radius_km), grid)
 
 
 def _margin(path: Path, body: str, sun_radius: float) -> events.Function:
     earth, sun = path.sky.earth, path.sky.sun
-    radius = SYSTEM.primary.radius_km if body == "earth" else path.sky.moon_radius
+    radius = EARTH.radius_km if body == "earth" else path.sky.moon_radius
     assert sun is not None
 
     def margin(times: np.ndarray) -> np.ndarray:

@@ -120,6 +120,7 @@ def _checked(constraints: Any, model: Model, satellites: int) -> Constraints:
         raise InputError(f"constraints is {constraints!r}. Give fddc.Constraints(...).")
     if not constraints:
         return Constraints()
+    constraints._check_system(model.constants)
     if not isinstance(model, EphemerisModel):
         raise InputError(NEEDS_EPOCH)
     if tracing():

@@ -117,11 +117,11 @@ def _of_lines(names: Sequence[str], shooting: Shooting, report: Report) -> Itera
 
 
 def _reasons(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
-    status = Status(int(report.code))
+    status, body = Status(int(report.code)), shooting.model.constants.secondary_name
     if status == Status.LOST_MODE:
         yield _lost(names, shooting.goal, report)
     else:
-        yield _HEADLINES[status].format(iterations=int(report.iterations))
+        yield _HEADLINES[status].format(iterations=int(report.iterations), body=body)
     if status in (Status.ESCAPE, Status.IMPACT):
         return
     yield from _misses(names, shooting.goal, report)
@@ -138,9 +138,9 @@ _HEADLINES = {
     Status.STALLED: "The run stalled after {iterations} iterations.",
     Status.MAX_ITERATIONS: "The run reached max_iterations, {iterations}. Raise it, or use this "
     "result as the guess.",
-    Status.IMPACT: "The orbit hits the Moon within the span. Raise its perilune, or start from "
+    Status.IMPACT: "The orbit hits {body} within the span. Raise its periapsis, or start from "
     "a frozen orbit.",
-    Status.ESCAPE: "The orbit escapes from the Moon within the span. Check the guess; if the "
+    Status.ESCAPE: "The orbit escapes from {body} within the span. Check the guess; if the "
     "orbit is unstable, use multiple shooting.",
     Status.INACCURATE: "The answer does not hold on a finer integration grid.",
 }

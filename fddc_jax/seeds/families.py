@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from fddc_jax.constants import SYSTEM, Constants
+from fddc_jax.constants import Constants
 from fddc_jax.seeds.apsides import apsis, path
 from fddc_jax.seeds.arcs import distances, time_scale
 from fddc_jax.seeds.continuation import LostFamily, Member, approach, follow, locate
@@ -70,16 +70,16 @@ def surfaces(mu: float, constants: Constants) -> _Limits:
             ends.append(apsis(mu, *path(mu, member.state, member.unknowns[-1]), body))
         return min(distances(mu, end)[body] for end in ends) - radius
 
-    earth_radius = max(SYSTEM.primary.radius_km, constants.moon_radius_km) / constants.length_km
+    radius = max(constants.primary_radius_km, constants.secondary_radius_km) / constants.length_km
     return {
-        "at the Earth's surface": functools.partial(height, 0, earth_radius),
+        f"at {constants.primary_name}'s surface": functools.partial(height, 0, radius),
         _surface(mu, constants): functools.partial(height, 1, constants.moon_radius(mu)),
     }
 
 
 def _surface(mu: float, constants: Constants) -> str:
     if constants.secondary_radius(mu):
-        return "at the Moon's surface"
+        return f"at {constants.secondary_name}'s surface"
     return "close to the smaller body, whose radius is not given"
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.constants import EARTH_MOON, Constants, constants_of
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.runtime.backend import require_float64
 from fddc_jax.seeds import request, stability
@@ -79,6 +79,7 @@ def periodic_orbit(
     resonance: str | None = None,
     mu: float | None = None,
     branch: int | None = None,
+    system: str | None = None,
     constants: Constants = EARTH_MOON,
 ) -> PeriodicOrbit:
     """The orbit of a family that has a period, or a resonance: "9:2" is nine revolutions in two
@@ -86,9 +87,10 @@ def periodic_orbit(
 
     The families are "dro", "lyapunov-l1", "lyapunov-l2", "halo-l1-north", "halo-l1-south",
     "halo-l2-north" and "halo-l2-south". Where the period occurs more than once, `branch` chooses,
-    counting from 1 at the family's beginning.
+    counting from 1 at the family's beginning. `system` names other bodies, such as "sun-earth".
     """
     require_float64()
+    constants = constants_of(system, constants)
     if not isinstance(family, str) or family not in request.FAMILIES:
         raise InputError(f"Unknown family {family!r}. Choose from {', '.join(request.FAMILIES)}.")
     period = request.requested_period(period, resonance, constants)
@@ -128,7 +130,7 @@ def warn_of_units(constants: Constants, mu: float) -> None:
     if not _suits(constants, mu):
         warnings.warn(
             f"The period was converted with the unit of time of mu = {constants.mu:.6g}, "
-            f"not of mu = {mu:.6g}. For another system, give a nondimensional period.",
+            f"not of mu = {mu:.6g}. Name the system, or give a nondimensional period.",
             DesignWarning,
             stacklevel=3,
         )

@@ -27,6 +27,7 @@ def requested_period(period: Any, resonance: Any, constants: Constants) -> float
         raise InputError('Give exactly one of period and resonance, such as resonance "9:2".')
     if resonance is None:
         return number(period, "period", positive=True)
+    constants._require_lunar("resonance counts synodic months, and suits", "Give a period.")
     found = re.fullmatch(r"\s*([1-9]\d{0,8})\s*:\s*([1-9]\d{0,8})\s*", str(resonance))
     if not found:
         raise InputError(

@@ -73,7 +73,8 @@ def field_of(model: Any) -> Field | None:
     """None for any other model, a subclass too: it may have changed the forces."""
     if type(model) is CR3BP:
         return RotatingField(model)
-    return InertialField(model) if type(model) is EphemerisModel and not model.forces else None
+    is_plain = type(model) is EphemerisModel and not model.forces and model.constants._is_lunar
+    return InertialField(model) if is_plain else None
 
 
 def _tide(gm: float, body: np.ndarray, positions: np.ndarray) -> np.ndarray:

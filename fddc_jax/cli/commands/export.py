@@ -7,7 +7,8 @@ from fddc_jax.errors import InputError
 from fddc_jax.io.writers.conventions import FORMATS, OPTIONS, TOOLS, conventions_for
 
 _HELP = {
-    "centre": "default: moon; emb and ssb are the Earth-Moon and solar system barycentres",
+    "centre": "default: moon, or earth in the sun-earth system; emb and ssb are the Earth-Moon "
+    "and solar system barycentres",
     "frame": "default: ICRF; EME2000 is rotated by the frame bias",
     "interpolation": "what the states are spaced for (default: hermite; lagrange for STK)",
     "time_system": "of an OEM (default: TDB)",

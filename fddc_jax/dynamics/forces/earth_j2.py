@@ -3,10 +3,11 @@
 import math
 from typing import Any, ClassVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from fddc_jax.constants import DAYS_PER_YEAR, SECONDS_PER_DAY, SYSTEM
+from fddc_jax.constants import DAYS_PER_YEAR, EARTH, SECONDS_PER_DAY
 from fddc_jax.dynamics.force_model import small_turn
 from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, changed, dot
 from fddc_jax.dynamics.forces.point_masses import inverse_cube
@@ -21,26 +22,32 @@ class EarthJ2(Force):
     """The Earth's oblateness, about its precessing pole."""
 
     _derived: Any = None
+    _moves_origin: bool = eqx.field(static=True, default=True)  # the Moon, but not the barycentre
     _takes_lanes: ClassVar[bool] = True
 
     def __init__(self) -> None:
         self._derived = None
 
     def _ready(self, model: Any) -> "EarthJ2":
-        radius = SYSTEM.primary.radius_km / model.constants.length_km
+        radius = EARTH.radius_km / model.constants.length_km
         clock = model._epoch / _CENTURY_S, model.constants.time_s / _CENTURY_S
-        return changed(self, _derived=(1.5 * J2 * radius**2 * (1 - model.mu), *clock))
+        share = model._moon_share
+        strength = (
+            1.5 * J2 * radius**2 * (1 - model.mu if share is None else model.mu * (1 - share))
+        )
+        return changed(self, _derived=(strength, *clock), _moves_origin=share is None)
 
     def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
         _, at_epoch, rate = self._derived
         centuries = at_epoch + rate * bodies.time
         (cosine, sine), (upright, tilt) = (small_turn(turn * centuries) for turn in _POLE_RATES)
         pole = stages.settle(jnp.stack([tilt * (1 + cosine), tilt * sine, 1 + upright]))
-        return bodies.earth, pole, self._pull(-bodies.earth, pole)
+        on_origin = self._pull(-bodies.earth, pole) if self._moves_origin else jnp.zeros_like(pole)
+        return bodies.earth, pole, on_origin
 
     def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
-        earth, pole, on_moon = bodies
-        return self._pull(position - earth, pole) - on_moon
+        earth, pole, on_origin = bodies
+        return self._pull(position - earth, pole) - on_origin
 
     def _pull(self, offset: jax.Array, pole: jax.Array) -> jax.Array:
         square, north = dot(offset, offset), dot(offset, pole)

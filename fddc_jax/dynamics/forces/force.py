@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 
 T = TypeVar("T")
 
@@ -20,10 +21,10 @@ class Stages(NamedTuple):
 
 
 class Bodies(NamedTuple):
-    """A time, and where the Earth and the Sun then are, from the Moon."""
+    """A time, and where the Earth, the Sun and the Moon then are, from the model's origin."""
 
     time: Any
-    places: Any
+    places: Any  # the Moon's is left out where it is the origin
 
     @property
     def earth(self) -> jax.Array:
@@ -31,7 +32,11 @@ class Bodies(NamedTuple):
 
     @property
     def sun(self) -> jax.Array:
-        return self.places[3:]
+        return self.places[3:6]
+
+    @property
+    def moon(self) -> jax.Array:
+        return self.places[6:] if len(self.places) > 6 else jnp.zeros_like(self.earth)
 
 
 class Force(eqx.Module):
@@ -42,9 +47,9 @@ class Force(eqx.Module):
 
     @abc.abstractmethod
     def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
-        """Relative to the Moon, in J2000 axes, nondimensional.
+        """Relative to the model's origin, in J2000 axes, nondimensional.
 
-        `bodies` has the `time`, and the positions `earth` and `sun`.
+        `bodies` has the `time`, and the positions `earth`, `sun` and `moon`.
         """
 
     def _loaded(self, model: Any, kernel: Any) -> "Force":

@@ -11,7 +11,7 @@ import numpy as np
 import ephemeris_cache
 from fddc_jax.dynamics.forces import rules
 from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, changed
-from fddc_jax.dynamics.forces.point_masses import pull
+from fddc_jax.dynamics.forces.point_masses import on_barycentre, pull
 from fddc_jax.dynamics.series import Series
 from fddc_jax.errors import InputError
 
@@ -21,7 +21,8 @@ class Planets(Force):
 
     names: tuple[str, ...] = eqx.field(static=True)
     _gms: tuple[float, ...] = eqx.field(static=True, default=())
-    _table: Series | None = None
+    _table: Series | None = None  # from the Moon
+    _moon_share: float | None = eqx.field(static=True, default=None)  # as the model's
     _takes_lanes: ClassVar[bool] = True
 
     def __init__(self, *names: str):
@@ -33,19 +34,23 @@ class Planets(Force):
         numbers, gms = zip(*map(rules.PLANETS.__getitem__, self.names), strict=True)
         load = functools.partial(ephemeris_cache.load_table, kernel=kernel, bodies=numbers)
         constants = model.constants
-        unit = constants.gm_earth_km3_s2 + constants.gm_moon_km3_s2
         table = model._tabulate(load, constants.length_km)
-        return changed(self, _gms=tuple(gm / unit for gm in gms), _table=table)
+        gms = tuple(gm / constants._gm for gm in gms)
+        return changed(self, _gms=gms, _table=table, _moon_share=model._moon_share)
 
     def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
         assert self._table is not None
         places = self._table.over_step(stages)
         places = places.reshape(-1, 3, *places.shape[1:]).swapaxes(0, 1)
-        return places, self._pull(places)
+        if self._moon_share is None:
+            return places, self._pull(places)
+        places += bodies.moon[:, None]
+        fall = on_barycentre(lambda at: self._pull(places - at[:, None]), bodies, self._moon_share)
+        return places, fall
 
     def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
-        places, on_moon = bodies
-        return self._pull(places - position[:, None]) - on_moon
+        places, on_origin = bodies
+        return self._pull(places - position[:, None]) - on_origin
 
     def _pull(self, towards: jax.Array) -> Any:
         gms = np.reshape(self._gms, (-1, *[1] * (towards.ndim - 2)))

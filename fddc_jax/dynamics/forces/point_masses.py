@@ -1,7 +1,9 @@
 """The Moon, the Earth and the Sun as points."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -28,6 +30,30 @@ class PointMasses(Force):
         else:
             far = pull(self.mu_sun, places[3:] - position) - on_moon
         return far + pull(1 - self.mu, places[:3] - position) - pull(self.mu, position)
+
+
+class BarycentricMasses(Force):
+    """The same three, from the Earth-Moon barycentre. `mu` is the mass of both together."""
+
+    mu: jax.Array
+    mu_sun: jax.Array
+    moon_share: float = eqx.field(static=True)
+    _takes_lanes: ClassVar[bool] = True
+
+    def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
+        fall = on_barycentre(lambda at: pull(self.mu_sun, bodies.sun - at), bodies, self.moon_share)
+        return bodies._replace(time=None), fall
+
+    def acceleration(self, position: jax.Array, prepared: Any) -> jax.Array:
+        bodies, fall = prepared
+        tide = pull(self.mu_sun, bodies.sun - position) - fall
+        moon = pull(self.mu * self.moon_share, bodies.moon - position)
+        return tide + moon + pull(self.mu * (1 - self.moon_share), bodies.earth - position)
+
+
+def on_barycentre(pull_at: Callable[[jax.Array], Any], bodies: Bodies, moon_share: float) -> Any:
+    """An outside pull's mean over the Earth and the Moon. Their pulls on each other cancel."""
+    return (1 - moon_share) * pull_at(bodies.earth) + moon_share * pull_at(bodies.moon)
 
 
 def pull(gm: ArrayLike, towards: jax.Array) -> jax.Array:

@@ -48,11 +48,17 @@ def check_degree(degree: Any, order: Any, where: str = "") -> None:
 
 def check_field(field: Any, constants: Constants) -> None:
     """The coefficients are applied with the model's GM, so the file's must be about the same."""
+    constants._require_lunar("The Moon's gravity field suits", "Drop it.")
     if not np.isclose(field.gm_km3_s2, constants.gm_moon_km3_s2, rtol=0.1):
         raise InputError(
             f"The gravity field {field.identity.name} has a GM of {field.gm_km3_s2:.7g} km^3/s^2, "
             f"and the Moon's is {constants.gm_moon_km3_s2:.7g}. Give a field of the Moon."
         )
+
+
+def check_dated_elements(constants: Constants) -> None:
+    """No body lies at the Earth-Moon barycentre, so elements about it would mislead."""
+    constants._require_lunar("In the ephemeris model, elements suit", "Use a state or a family.")
 
 
 def check_sphere(area_m2: Any, mass_kg: Any, reflectivity: Any, where: str = "") -> None:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fddc_jax.checks import as_array, is_traced, require_float64
-from fddc_jax.constants import AU_KM, SYSTEM
+from fddc_jax.constants import AU_KM, EARTH, SUN
 from fddc_jax.dynamics.forces import rules, shadow
 from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, changed
 from fddc_jax.dynamics.forces.point_masses import pull
@@ -49,8 +49,8 @@ class SolarPressure(Force):
         km, seconds = model.constants.length_km, model.constants.time_s
         at_unit_distance = PRESSURE_N_M2 * (AU_KM / km) ** 2 * seconds**2 / (1000 * km)
         strength = at_unit_distance * self.reflectivity * self.area_m2 / self.mass_kg
-        radii = np.array([model.constants.moon_radius_km, SYSTEM.primary.radius_km]) / km
-        return changed(self, _derived=(strength, SYSTEM.sun.radius_km / km, radii))
+        radii = np.array([model.constants.moon_radius_km, EARTH.radius_km]) / km
+        return changed(self, _derived=(strength, SUN.radius_km / km, radii))
 
     def _prepare(self, bodies: Bodies, stages: Stages) -> Bodies:
         return bodies._replace(time=None)
@@ -73,7 +73,7 @@ class SolarPressure(Force):
     ) -> Any:
         """A function of `shadow`, for the Moon and then the Earth."""
         _, sun_radius, radii = self._derived
-        centres = jnp.stack([-position, bodies.earth - position], axis=1)
+        centres = jnp.stack([bodies.moon - position, bodies.earth - position], axis=1)
         radii = radii.reshape(2, *[1] * (position.ndim - 1))
         return measure((bodies.sun - position)[:, None], sun_radius, centres, radii)
 

@@ -14,6 +14,7 @@ def csv_bytes(
     rotating: np.ndarray,
     inertial: np.ndarray | None = None,
     comments: Sequence[str] = (),
+    centre: str = "moon",
 ) -> bytes:
     """`inertial`, for a model with an epoch, holds TDB seconds, then km and km/s, in each row."""
     names = [f"{name} (nondimensional)" for name in ("time", *_COMPONENTS)]
@@ -21,7 +22,9 @@ def csv_bytes(
     if inertial is not None:
         units = ["km"] * 3 + ["km/s"] * 3
         names += ["tdb_past_j2000 (s)"]
-        names += [f"moon_j2000_{c} ({unit})" for c, unit in zip(_COMPONENTS, units, strict=True)]
+        names += [
+            f"{centre}_j2000_{c} ({unit})" for c, unit in zip(_COMPONENTS, units, strict=True)
+        ]
         formats += ["%.6f"] * 4 + ["%.9f"] * 3
         columns.append(inertial)
     row, table, file = ",".join(formats) + "\n", np.hstack(columns), io.BytesIO()
