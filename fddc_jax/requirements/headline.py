@@ -13,7 +13,7 @@ from fddc_jax.requirements.geometry import elevation
 from fddc_jax.requirements.paths import Path, flown_path, scattered
 from fddc_jax.requirements.sky import Sky, zenith
 from fddc_jax.requirements.sources import Fleet, empty_fleet
-from fddc_jax.requirements.text import tally
+from fddc_jax.requirements.text import apsis_names, tally
 from fddc_jax.runtime.cores import side_by_side
 
 _MOST_SATELLITES = 8
@@ -25,10 +25,6 @@ def headline(solution: Solution) -> str:
     converged = [one for one in solution.satellites if one.status == "converged"]
     if not converged:
         return ""
-    if not solution.constants._is_lunar:
-        return (
-            f"Altitudes and eclipses are not reported for the {solution.constants.system} system."
-        )
     fleet = empty_fleet(solution)
     paths = side_by_side(lambda one: _path(solution, one, fleet), converged[:_MOST_SATELLITES])
     lines = side_by_side(_orbit, paths)
@@ -46,10 +42,8 @@ def _path(solution: Solution, one: SatelliteSolution, fleet: Fleet) -> Path:
 
 
 def _orbit(path: Path) -> str:
-    radii = orbits.perilunes(path)
-    parts = [
-        "perilune radius {:,.0f} to {:,.0f} km".format(*radii) if radii.size else "no perilune"
-    ]
+    radii, (low, _) = orbits.perilunes(path), apsis_names(path.sky.constants.system)
+    parts = ["{} radius {:,.0f} to {:,.0f} km".format(low, *radii) if radii.size else f"no {low}"]
     for body in orbits.BODIES if path.sky.dated else ():
         parts.append(tally(body, (np.diff(orbits.shadows(path, body))[:, 0] / 60).tolist()))
     return f"{path.name}: {'; '.join(parts)}"

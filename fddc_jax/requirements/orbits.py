@@ -7,7 +7,7 @@ import numpy as np
 
 from fddc_jax.constants import EARTH, SUN
 from fddc_jax.requirements import events
-from fddc_jax.requirements.geometry import altitude, eclipse_margin, length
+from fddc_jax.requirements.geometry import eclipse_margin, length
 from fddc_jax.requirements.paths import Path, shared_span, within
 from fddc_jax.runtime.cores import side_by_side
 
@@ -18,11 +18,11 @@ _ORIGIN = np.zeros(3)
 
 def perilunes(path: Path) -> np.ndarray:
     """The lowest and the highest local minimum of the radius; nothing if it has none."""
-    return events.range_of_minima(lambda at: length(path.positions(at)), path.grid, _TOLERANCE_KM)
+    return events.range_of_minima(path.radii, path.grid, _TOLERANCE_KM)
 
 
 def apolunes(path: Path) -> np.ndarray:
-    found = events.range_of_minima(lambda at: -length(path.positions(at)), path.grid, _TOLERANCE_KM)
+    found = events.range_of_minima(lambda at: -path.radii(at), path.grid, _TOLERANCE_KM)
     return -found[::-1]
 
 
@@ -30,7 +30,7 @@ def lowest_altitude(path: Path) -> tuple[float, float]:
     """And its time."""
 
     def height(times: np.ndarray) -> np.ndarray:
-        return altitude(path.positions(times), path.sky.moon_radius)
+        return path.radii(times) - path.sky.surface
 
     return events.lowest(height, path.grid, height(path.grid), _TOLERANCE_KM)
 

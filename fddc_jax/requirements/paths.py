@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fddc_jax.constants import Constants
+from fddc_jax.constants import SECONDS_PER_DAY, Constants
 from fddc_jax.io.trajectories.trajectory import FileTrajectory
 from fddc_jax.propagation.encke import Interpolant, subdivided
 from fddc_jax.requirements.geometry import angle_between, length
@@ -29,6 +29,11 @@ class Path:
     positions: Vectors
     sky: Sky
 
+    def radii(self, times: np.ndarray) -> np.ndarray:
+        """From the centre of the system's smaller body."""
+        places = self.positions(times)
+        return length(places - self.sky.earth(times) if self.sky.about_earth else places)
+
 
 def flown_path(
     name: str, flight: Interpolant, start: float, constants: Constants, sky: Sky
@@ -40,14 +45,24 @@ def flown_path(
         # Interpolating gives back the flight's own times exactly, and those need no fit.
         return flight.positions(np.interp(at, times, flight.times)) * constants.length_km
 
-    return _path(name, times, states, positions, sky)
+    if not sky.about_earth:
+        return _on_grid(name, _grid(times, states, sky), positions, sky)
+
+    def barycentre(at: np.ndarray) -> np.ndarray:
+        return sky.earth(at) * (constants.gm_earth_km3_s2 / constants._gms[1])
+
+    # The Moon's shadow sweeps by once a month, however slowly the satellite turns.
+    grid = _grid(times, states, sky)
+    grid = subdivided(grid, np.diff(grid) / SECONDS_PER_DAY)
+    return _on_grid(name, grid, lambda at: positions(at) + barycentre(at), sky)
 
 
 def file_path(file: FileTrajectory, sky: Sky) -> Path:
     # On the hour, so that the grids of several files coincide.
     hours = np.arange(math.floor(file.start_et / _FILE_STEP_S), file.stop_et / _FILE_STEP_S)
     times = within(hours * _FILE_STEP_S, file.start_et, file.stop_et)
-    return _path(file.name, times, file.states_at(times), lambda at: file.states_at(at)[:, :3], sky)
+    grid = _grid(times, file.states_at(times), sky)
+    return _on_grid(file.name, grid, lambda at: file.states_at(at)[:, :3], sky)
 
 
 def shared_span(paths: Sequence[Path]) -> tuple[float, float]:
@@ -69,15 +84,13 @@ def within(times: np.ndarray, start: float, stop: float) -> np.ndarray:
     return np.concatenate([[start, start + edge], inner, [stop - edge, stop]])
 
 
-def _path(name: str, times: np.ndarray, states: np.ndarray, positions: Vectors, sky: Sky) -> Path:
-    grid = _grid(times, states, sky)
-
+def _on_grid(name: str, grid: np.ndarray, positions: Vectors, sky: Sky) -> Path:
     def kept(function: Vectors) -> Vectors:
         """Every search starts on the whole grid."""
         on_grid = functools.cache(lambda: function(grid))
         return lambda at: on_grid() if at is grid else function(at)
 
-    seen = Sky(kept(sky.earth), sky.sun and kept(sky.sun), sky.moon_radius)
+    seen = dataclasses.replace(sky, earth=kept(sky.earth), sun=sky.sun and kept(sky.sun))
     return Path(name, grid, kept(positions), seen)
 
 

@@ -46,6 +46,8 @@ class SatelliteReport:
     eclipses: list[Eclipse] | None = None
     hidden_from_earth: Hidden | None = None
     patchpoint_jumps_mm_s: float | None = None
+    periapsis_km: Range | None = None  # in any system; about the Moon, the same as `perilune_km`
+    apoapsis_km: Range | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,6 +92,7 @@ class Report:
     satellites: list[SatelliteReport]
     sites: list[Coverage]
     closest_approach: Approach | None
+    system: str = "earth-moon"
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT} | as_record(self), indent=2, allow_nan=False)

@@ -76,6 +76,8 @@ def _sites(source: Any, given: Any) -> tuple[Site, ...]:
 
 
 def _measure(fleet: Fleet, sites: Sequence[Site]) -> records.Report:
+    if sites:
+        fleet.sky.constants._require_lunar("sites lie on the Moon, and suit", "Drop them.")
     if sites and not fleet.sky.dated:
         raise InputError(NEEDS_EPOCH)
     paths = [subject.path for subject in fleet.subjects if subject.path]
@@ -93,6 +95,7 @@ def _measure(fleet: Fleet, sites: Sequence[Site]) -> records.Report:
         closest_approach=(
             records.Approach(closest[0], _date(fleet, closest[1]), closest[2:]) if closest else None
         ),
+        system=fleet.sky.constants.system,
     )
 
 
@@ -100,17 +103,21 @@ def _satellite(subject: Subject, fleet: Fleet) -> records.SatelliteReport:
     if (path := subject.path) is None:
         return records.SatelliteReport(subject.name, subject.status)
     low, when = orbits.lowest_altitude(path)
-    has_surface = fleet.sky.moon_radius > 0
+    has_surface, is_lunar = fleet.sky.surface > 0, fleet.sky.constants._is_lunar
+    has_moon = has_surface and (is_lunar or fleet.sky.dated)
+    nearest, farthest = _range(orbits.perilunes(path)), _range(orbits.apolunes(path))
     return records.SatelliteReport(
         subject.name,
         subject.status,
-        perilune_km=_range(orbits.perilunes(path)),
-        apolune_km=_range(orbits.apolunes(path)),
+        perilune_km=nearest if is_lunar else None,
+        apolune_km=farthest if is_lunar else None,
         lowest_altitude_km=low if has_surface else None,
         lowest_at=_date(fleet, when),
         eclipses=_eclipses(path, fleet) if fleet.sky.dated else None,
-        hidden_from_earth=_hidden(path) if has_surface else None,
+        hidden_from_earth=_hidden(path) if has_moon else None,
         patchpoint_jumps_mm_s=subject.jumps_mm_s,
+        periapsis_km=nearest,
+        apoapsis_km=farthest,
     )
 
 

@@ -1,4 +1,7 @@
-"""Where the Earth, the Sun and the Moon's surface are: Moon-centred and inertial, in km."""
+"""Where the Earth, the Sun and the Moon's surface are: Moon-centred and inertial, in km.
+
+Without an epoch, "earth" and "moon" stand for the larger and the smaller body of any system.
+"""
 
 import dataclasses
 import math
@@ -24,16 +27,27 @@ class Sky:
     earth: Vectors
     sun: Vectors | None  # None without an epoch, when times count from the start
     moon_radius: float  # zero if it is not known
+    constants: Constants
 
     @property
     def dated(self) -> bool:
         return self.sun is not None
 
+    @property
+    def about_earth(self) -> bool:
+        """Whether radii and altitudes are from the Earth, as in the real sun-earth system."""
+        return self.dated and not self.constants._is_lunar
 
-def real_sky(start_et: float, stop_et: float, kernel: KernelPath, moon_radius: float) -> Sky:
+    @property
+    def surface(self) -> float:
+        """The radius of the body that altitudes are from."""
+        return self.constants.secondary_radius_km if self.about_earth else self.moon_radius
+
+
+def real_sky(start_et: float, stop_et: float, kernel: KernelPath, constants: Constants) -> Sky:
     table = ephemeris_cache.load_table(start_et, stop_et, kernel)
     earth, sun = (_series(table, part) for part in np.split(table.coefficients, 2, axis=-1))
-    return Sky(earth, sun, moon_radius)
+    return Sky(earth, sun, constants.moon_radius_km, constants)
 
 
 def model_sky(model: Any) -> Sky:
@@ -41,11 +55,12 @@ def model_sky(model: Any) -> Sky:
     series, constants = model._table, model.constants
     start, interval = (float(time) * constants.time_s for time in (series.start, series.interval))
     powers = np.asarray(series.powers)[: int(series.last) + 1] * constants.length_km
+    moon = 0 if constants._is_lunar else powers[..., 6:]
     earth, sun = (
-        _piecewise(model.epoch_et + start, interval, part, polyvander)
-        for part in np.split(powers, 2, axis=-1)
+        _piecewise(model.epoch_et + start, interval, part - moon, polyvander)
+        for part in (powers[..., :3], powers[..., 3:6])
     )
-    return Sky(earth, sun, constants.moon_radius_km)
+    return Sky(earth, sun, constants.moon_radius_km, constants)
 
 
 def circular_sky(constants: Constants, mu: float) -> Sky:
@@ -53,7 +68,7 @@ def circular_sky(constants: Constants, mu: float) -> Sky:
         angle = times / constants.time_s
         return -constants.length_km * np.stack([np.cos(angle), np.sin(angle), 0 * angle], -1)
 
-    return Sky(earth, None, constants.secondary_radius(mu) * constants.length_km)
+    return Sky(earth, None, constants.secondary_radius(mu) * constants.length_km, constants)
 
 
 def zenith(site: Site, start_et: float, stop_et: float) -> Vectors:

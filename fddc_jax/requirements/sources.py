@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ephemeris_cache.kernel import KernelPath
-from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.constants import EARTH_MOON
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.solution import SatelliteSolution, Solution
 from fddc_jax.io.trajectories.reader import read_trajectories
@@ -38,7 +38,7 @@ def from_files(
         raise InputError("A file is given twice, and would count twice in view. Give each once.")
     files = [file for name in names for file in read_trajectories(name, satellite, kernel)]
     start, stop = min(file.start_et for file in files), max(file.stop_et for file in files)
-    sky = real_sky(start, stop, kernel, EARTH_MOON.moon_radius_km)
+    sky = real_sky(start, stop, kernel, EARTH_MOON)
     return Fleet([Subject(file.name, file_path(file, sky)) for file in files], sky, start, stop)
 
 
@@ -68,7 +68,6 @@ def from_results(source: Any, model: Any, sampling: Any) -> Fleet:
             "solution or a file alone."
         )
     dated = isinstance(model, EphemerisModel)
-    _check_system(model.constants, dated)
     start = getattr(model, "epoch_et", 0.0)
     sky = model_sky(model) if dated else circular_sky(model.constants, float(np.asarray(model.mu)))
     fleet = Fleet([], sky, start, start + sampling.span * model.constants.time_s)
@@ -78,22 +77,12 @@ def from_results(source: Any, model: Any, sampling: Any) -> Fleet:
 
 def empty_fleet(solution: Solution, kernel: KernelPath = None) -> Fleet:
     spec, constants = solution.problem.model, solution.constants
-    _check_system(constants, spec.epoch_et is not None)
     start = spec.epoch_et or 0.0
     stop = start + solution.problem.span * constants.time_s
     if spec.epoch_et is None:
         return Fleet([], circular_sky(constants, spec.mu), start, stop)
     kernel = os.path.expanduser(kernel) if kernel else spec.kernel
-    return Fleet([], real_sky(start, stop, kernel, constants.moon_radius_km), start, stop)
-
-
-def _check_system(constants: Constants, dated: bool) -> None:
-    remedy = (
-        "For its eclipses, export it as an OEM or an SPK, and report on that file."
-        if dated
-        else "Export it as CSV, or plot it."
-    )
-    constants._require_lunar("The report of a result covers", remedy)
+    return Fleet([], real_sky(start, stop, kernel, constants), start, stop)
 
 
 def _flown(name: str, one: Any, model: Any, sampling: Any, fleet: Fleet) -> Subject:

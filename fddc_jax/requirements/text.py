@@ -1,7 +1,8 @@
 """The report as tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
+from fddc_jax.constants import SYSTEMS
 from fddc_jax.requirements.records import Coverage, Eclipse, Range, Report, SatelliteReport
 
 _LONGEST = 5  # eclipses listed for each satellite and body, unless all are asked for
@@ -10,7 +11,11 @@ _NONE = "n/a"
 
 def format_tables(report: Report, all_eclipses: bool = False) -> str:
     when = f"{report.start} to {report.stop}" if report.start else "No epoch, so no eclipses"
-    blocks = [f"{when}; {report.days:,.1f} days", _orbits(report.satellites)]
+    heading = f"{when}; {report.days:,.1f} days"
+    if report.system != "earth-moon":
+        body = SYSTEMS[report.system].secondary.name
+        heading += f"\nIn the {report.system} system, radii and altitudes are from {body}."
+    blocks = [heading, _orbits(report.satellites, report.system)]
     if approach := report.closest_approach:
         pair = " and ".join(approach.satellites)
         blocks.append(f"Closest approach: {approach.km:,.1f} km, {pair}, at {approach.at}")
@@ -20,15 +25,20 @@ def format_tables(report: Report, all_eclipses: bool = False) -> str:
     return "\n\n".join([*blocks, *map(_site, report.sites)])
 
 
+def apsis_names(system: str) -> tuple[str, str]:
+    names = {"earth-moon": ("perilune", "apolune"), "sun-earth": ("perigee", "apogee")}
+    return names.get(system, ("periapsis", "apoapsis"))
+
+
 def tally(body: str, minutes: Sequence[float]) -> str:
     count = {0: "no eclipse", 1: "1 eclipse"}.get(len(minutes), f"{len(minutes):,} eclipses")
     longest = f" (longest {max(minutes):.1f} min)" if len(minutes) else ""
     return f"{count} by the {body.title()}{longest}"
 
 
-def _orbits(satellites: Iterable[SatelliteReport]) -> str:
+def _orbits(satellites: Sequence[SatelliteReport], system: str) -> str:
     rows = [
-        ["satellite", "perilune", "apolune", "lowest", "hidden from", "longest", "jumps"],
+        ["satellite", *apsis_names(system), "lowest", "hidden from", "longest", "jumps"],
         ["", "radius (km)", "radius (km)", "altitude (km)", "Earth (h)", "(min)", "(mm/s)"],
     ]
     for one in satellites:
@@ -36,14 +46,16 @@ def _orbits(satellites: Iterable[SatelliteReport]) -> str:
         rows.append(
             [
                 f"{one.name}: NOT CONVERGED ({one.status})" if failed else one.name,
-                _range(one.perilune_km),
-                _range(one.apolune_km),
+                _range(one.periapsis_km),
+                _range(one.apoapsis_km),
                 _number(one.lowest_altitude_km, ",.1f"),
                 _number(hidden.hours if hidden else None, ",.1f"),
                 _number(hidden.longest_minutes if hidden else None, ".1f"),
                 _number(one.patchpoint_jumps_mm_s, ".3g"),
             ]
         )
+    if system != "earth-moon" and not any(one.hidden_from_earth for one in satellites):
+        rows = [row[:4] + row[6:] for row in rows]
     return _aligned(rows)
 
 
