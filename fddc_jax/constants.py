@@ -72,7 +72,7 @@ SYSTEMS = {
 }
 SYSTEM = SYSTEMS["earth-moon"]
 SYNODIC_MONTH_DAYS = SYSTEM.forcing_days["synodic"]
-_REAL_SYSTEMS = ("earth-moon", "sun-earth")  # those that the ephemeris model has
+REAL_SYSTEMS = ("earth-moon", "sun-earth")  # those that the ephemeris model has
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Constants:
         for name, value in self._numbers().items():
             if not (isinstance(value, int | float) and math.isfinite(value) and value > 0):
                 raise InputError(f"{name} is {value!r}. Give a positive, finite number.")
-            is_used = name == "length_km" or self.system in _REAL_SYSTEMS
+            is_used = name == "length_km" or self.system in REAL_SYSTEMS
             if not is_used and value != getattr(Constants, name):
                 raise InputError(
                     f"{name} plays no part in the {self.system} system. Drop it. For another mass "
@@ -121,6 +121,11 @@ class Constants:
         """The unit of GM."""
         primary, secondary = self._gms
         return primary + secondary
+
+    @property
+    def _moon_share(self) -> float:
+        """Of the Earth's and the Moon's mass together."""
+        return self.gm_moon_km3_s2 / (self.gm_earth_km3_s2 + self.gm_moon_km3_s2)
 
     @property
     def _is_lunar(self) -> bool:
@@ -188,9 +193,9 @@ class Constants:
             raise InputError(f"{what} only the earth-moon system, not {self.system}. {remedy}")
 
     def _require_ephemeris(self) -> None:
-        if self.system not in _REAL_SYSTEMS:
+        if self.system not in REAL_SYSTEMS:
             raise InputError(
-                f"The ephemeris model covers {' and '.join(_REAL_SYSTEMS)}, not {self.system}. "
+                f"The ephemeris model covers {' and '.join(REAL_SYSTEMS)}, not {self.system}. "
                 'Use the CR3BP (kind = "cr3bp"), which has every system.'
             )
 

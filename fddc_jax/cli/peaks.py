@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fddc_jax.constants import EARTH_MOON
+from fddc_jax.constants import SYSTEMS, Constants
 from fddc_jax.lines.combinations import spell
 
 if TYPE_CHECKING:
@@ -63,17 +63,18 @@ def as_record(signals: Sequence["Signal"], peaks: "Peaks") -> Record:
     }
 
 
-def of_trajectory(record: Record, name: str, positions: np.ndarray) -> Record:
-    """Add days, the free modes and labels. `positions` are from the Moon, (samples, 3)."""
+def of_trajectory(record: Record, name: str, positions: np.ndarray, constants: Constants) -> Record:
+    """Add days, the free modes and labels. `positions` are from the smaller body, (samples, 3)."""
     from fddc_jax.lines.trajectory import label_peaks
 
-    peaks, day = record["peaks"], EARTH_MOON.day
+    peaks, day = record["peaks"], constants.day
     places = [[peak[key] or 0.0 for peak in peaks] for key in ("frequency", "frequency_error")]
-    free, labels = label_peaks(positions, record["step"], places[0], places[1])
+    free, labels = label_peaks(positions, record["step"], places[0], places[1], constants)
     return record | {
         "object": name,
+        "system": constants.system,
         "time_unit_days": 1 / day,
-        "forcing": EARTH_MOON.forcing,
+        "forcing": constants.forcing,
         "free": [mode._asdict() for mode in free],
         "peaks": [
             peak
@@ -118,7 +119,7 @@ def as_text(record: Record) -> str:
         f"Time unit: {unit}",
         "Frequencies are in radians per time unit, and phases in radians at the first sample.",
         *[signed] * record["complex"],
-        *([_modes(record["free"])] if "free" in record else []),
+        *([_modes(record["free"], record["system"])] if "free" in record else []),
         *[drift] * any(map(_number, _listed(record["drift"]))),
         f"Mean {_numbers(record['mean'], '.12g')}; peaks by {record['method']}:",
         "",
@@ -132,7 +133,8 @@ def as_text(record: Record) -> str:
 def _subject(record: Record) -> str:
     names, units = _listed(record["column"]), _listed(record["unit"])
     if "object" in record:
-        return f"{record['object']}: barycentric rotating-frame {', '.join(names)}, nondimensional"
+        frame = f"{record['system'].title()} barycentric rotating-frame"
+        return f"{record['object']}: {frame} {', '.join(names)}, nondimensional"
     columns = (f"{n}, in {unit}," if unit else n for n, unit in zip(names, units, strict=True))
     subject = f"Column{'s' * (len(names) > 1)} {' and '.join(columns)}"
     if record["time_column"]:
@@ -140,9 +142,10 @@ def _subject(record: Record) -> str:
     return subject.rstrip(",")
 
 
-def _modes(free: list[Record]) -> str:
+def _modes(free: list[Record], system: str) -> str:
     if not free:
-        return "No labels: those need a path that stays near the Moon, for four turns or more."
+        body = SYSTEMS[system].secondary.name
+        return f"No labels: those need a path that stays near {body}, for four turns or more."
     return "Free modes: " + ", ".join(
         f"{mode['name']} ({mode['kind']}) {mode['frequency']:.6f}" for mode in free
     )

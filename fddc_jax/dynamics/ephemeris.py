@@ -92,8 +92,7 @@ class EphemerisModel(ForceModel):
     @property
     def _moon_share(self) -> float | None:
         """Of the mass whose barycentre is the origin. None if the origin is the Moon."""
-        constants = self.constants
-        return None if constants._is_lunar else constants.gm_moon_km3_s2 / constants._gms[1]
+        return None if self.constants._is_lunar else self.constants._moon_share
 
     def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:
         return jnp.concatenate([state[3:], self._acceleration_at(time, state[:3])])

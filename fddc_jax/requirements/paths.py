@@ -49,7 +49,7 @@ def flown_path(
         return _on_grid(name, _grid(times, states, sky), positions, sky)
 
     def barycentre(at: np.ndarray) -> np.ndarray:
-        return sky.earth(at) * (constants.gm_earth_km3_s2 / constants._gms[1])
+        return sky.earth(at) * (1 - constants._moon_share)
 
     # The Moon's shadow sweeps by once a month, however slowly the satellite turns.
     grid = _grid(times, states, sky)

@@ -6,7 +6,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from fddc_jax.cli.terminal import plain_warnings, show
-from fddc_jax.constants import EARTH_MOON
+from fddc_jax.constants import REAL_SYSTEMS, Constants
 from fddc_jax.errors import DesignWarning, InputError
 
 if TYPE_CHECKING:
@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from fddc_jax.io.tables.reader import Signal
     from fddc_jax.io.trajectories.trajectory import FileTrajectory
 
-_Subject = tuple[str, "np.ndarray"]  # a trajectory's name, and its positions from the Moon
+_Subject = tuple[str, "np.ndarray", Constants]  # a trajectory's name, positions and system
 
 _MARKS = {"point": ".", "comma": ","}
 _TABLE_OPTIONS = ("time", "step", "decimal", "dates")
-_TRAJECTORY_OPTIONS = ("satellite", "samples", "start", "stop", "kernel")
+_TRAJECTORY_OPTIONS = ("satellite", "samples", "start", "stop", "kernel", "system")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--start", metavar="EPOCH", help='start here, like "2026-04-03 12:00 UTC"')
     add("--stop", metavar="EPOCH", help="stop here")
     add("--kernel", metavar="FILE", help="a planetary SPK to use instead of DE440")
+    add("--system", choices=REAL_SYSTEMS, help="whose frame and units (default: earth-moon)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -131,7 +132,8 @@ def _resample(
     use_persistent_cache()
     from fddc_jax.io.trajectories.resampling import rotating_signals
 
-    signals = rotating_signals(trajectory, arguments.samples, start, stop)
+    constants = Constants(system=arguments.system or "earth-moon")
+    signals = rotating_signals(trajectory, arguments.samples, start, stop, constants)
     positions = np.column_stack([signal.values for signal in signals.values()])
-    positions[:, 0] -= 1 - EARTH_MOON.mu
-    return [signals[name] for name in columns], (trajectory.name, positions)
+    positions[:, 0] -= 1 - constants.mu
+    return [signals[name] for name in columns], (trajectory.name, positions, constants)

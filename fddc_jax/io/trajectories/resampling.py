@@ -5,8 +5,9 @@ import math
 import jax
 import numpy as np
 
+from ephemeris_cache.kernel import EARTH, SUN
 from fddc_jax import frames
-from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES
+from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES, Constants
 from fddc_jax.epochs import format_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables.reader import Signal
@@ -23,6 +24,7 @@ def rotating_signals(
     samples: int | None = None,
     start_et: float | None = None,
     stop_et: float | None = None,
+    constants: Constants = EARTH_MOON,
 ) -> dict[str, Signal]:
     """x, y and z, barycentric and nondimensional, with the last sample one step before the end."""
     start = trajectory.start_et if start_et is None else start_et
@@ -35,25 +37,30 @@ def rotating_signals(
     if not 2 <= samples <= MAX_SAMPLES:
         raise InputError(f"--samples is {samples}. Give a number from 2 to {MAX_SAMPLES:,}.")
     step = (stop - start) / samples
-    states = rotating_states(trajectory, start + step * np.arange(samples))
-    grid = (step / EARTH_MOON.time_s, "nondimensional", format_epoch(start))
+    states = rotating_states(trajectory, start + step * np.arange(samples), constants)
+    grid = (step / constants.time_s, "nondimensional", format_epoch(start))
     return {name: Signal(name, states[:, k], *grid, []) for k, name in enumerate(SIGNALS)}
 
 
-def rotating_states(trajectory: FileTrajectory, ets: np.ndarray) -> np.ndarray:
-    units = np.repeat([EARTH_MOON.length_km, EARTH_MOON.speed_km_s], 3)
-    states, earth = trajectory.states_at(ets), trajectory.earth_at(ets)
-    return np.asarray(_to_rotating(earth / units, states / units))
+def rotating_states(
+    trajectory: FileTrajectory, ets: np.ndarray, constants: Constants
+) -> np.ndarray:
+    units = np.repeat([constants.length_km, constants.speed_km_s], 3)
+    states, primary = trajectory.states_at(ets), trajectory.body_at(EARTH, ets)
+    if not constants._is_lunar:
+        barycentre = primary * (1 - constants._moon_share)
+        states, primary = states - barycentre, trajectory.body_at(SUN, ets) - barycentre
+    return np.asarray(_to_rotating(primary / units, states / units, np.float64(constants.mu)))
 
 
 @compiled
-def _to_rotating(earths: jax.Array, states: jax.Array) -> jax.Array:
-    return jax.vmap(_one_to_rotating)(earths, states)
+def _to_rotating(primaries: jax.Array, states: jax.Array, mu: jax.Array) -> jax.Array:
+    return jax.vmap(_one_to_rotating, (0, 0, None))(primaries, states, mu)
 
 
-def _one_to_rotating(earth: jax.Array, state: jax.Array) -> jax.Array:
-    axes = frames.osculating_axes(earth[:3], earth[3:])
-    return frames.inertial_to_rotating(axes, EARTH_MOON.mu, state)
+def _one_to_rotating(primary: jax.Array, state: jax.Array, mu: jax.Array) -> jax.Array:
+    axes = frames.osculating_axes(primary[:3], primary[3:])
+    return frames.inertial_to_rotating(axes, mu, state)
 
 
 def _enough_samples(trajectory: FileTrajectory, start: float, stop: float) -> int:

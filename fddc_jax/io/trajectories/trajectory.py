@@ -46,10 +46,10 @@ class FileTrajectory:
         except (InputError, EphemerisError) as error:
             raise InputError(f"{self.source}: {error}") from None
 
-    def earth_at(self, ets: np.ndarray) -> np.ndarray:
-        """The Earth from the same Moon."""
+    def body_at(self, body: int, ets: np.ndarray) -> np.ndarray:
+        """The Earth or the Sun, by NAIF's number, from the same Moon."""
         try:
-            return slow_states(lambda times: self._from_moon(EARTH, times), ets)
+            return slow_states(lambda times: self._from_moon(body, times), ets)
         except (InputError, EphemerisError) as error:
             raise InputError(f"{self.source}: {error}") from None
 
