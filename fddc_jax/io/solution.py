@@ -170,7 +170,7 @@ class Solution:
                 "source": self.problem.source,
                 "base_directory": str(self.problem.base_directory),
             },
-            "constants": self.constants,
+            "constants": self.constants._numbers() if self.constants._is_lunar else self.constants,
             "kernel": self.kernel,
             "forces": {spec.name: spec.forces for spec in self.problem.satellites if spec.forces},
             "data": self.data,
