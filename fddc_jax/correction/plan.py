@@ -18,6 +18,7 @@ from fddc_jax.correction.orbit import Jacobian
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.state import Run
 from fddc_jax.correction.status import Status
+from fddc_jax.correction.tracking import shares_a_peak
 
 Row = tuple[Any, Run]
 
@@ -247,6 +248,7 @@ def _conclusion(shooting: Shooting, run: Run) -> Any:
     # A lesser rank may change hands for good reason, when amplitudes are being changed.
     named = (goal.rank == 0) | ((goal.rank == 1) & ~goal.given[:, AMPLITUDE])
     mistaken = xp.any((orbit.modes.rival > 0) & goal.targeted & named & ~goal.removes)
+    mistaken |= xp.any(shares_a_peak(goal, orbit.modes.values, orbit.modes.found))
     # A named refiner is obeyed, but may not pass off a cancelled line as a removed mode.
     binding = goal.removes | (not shooting.names_refiner)
     mistaken |= xp.any(run.comparison.differs & binding)

@@ -50,3 +50,10 @@ def is_lost(goal: Goal, modes: Measured, unborn: Any) -> Any:
     """A mode with an amplitude target may start from nothing, and a removed one ends there."""
     growing = goal.given[:, AMPLITUDE] & (goal.rank == 0) & unborn
     return xp.any(goal.targeted & ~modes.found & ~goal.removes & ~growing)
+
+
+def shares_a_peak(goal: Goal, values: Any, found: Any) -> Any:
+    """For each targeted mode, whether another is the very same peak."""
+    counts = goal.targeted & found
+    same = xp.all(values[:, None] == values, axis=-1) & counts
+    return counts & (xp.sum(same, axis=1) > 1)

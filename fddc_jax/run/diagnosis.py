@@ -13,6 +13,7 @@ from fddc_jax.correction.phasors import to_polar
 from fddc_jax.correction.result import Remarks, Report
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.status import Status
+from fddc_jax.correction.tracking import shares_a_peak
 from fddc_jax.lines import remarks as lines
 from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.spectrum import hann
@@ -161,6 +162,11 @@ def _out_of_reach(goal: Goal, report: Report) -> str:
 
 
 def _lost(names: Sequence[str], goal: Goal, report: Report) -> str:
+    if twins := np.compress(shares_a_peak(goal, report.modes, report.found), names).tolist():
+        return (
+            f"Modes {' and '.join(twins)} are one and the same peak. Lengthen the span, or start "
+            "from a guess that has both, such as a torus."
+        )
     for index in np.flatnonzero(goal.given[:, : PHASE + 1].any(1)).tolist():
         name, frequency = names[index], report.modes[index, FREQUENCY]
         if report.comparison.differs[index]:

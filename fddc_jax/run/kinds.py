@@ -18,6 +18,7 @@ from fddc_jax.lines.flight import Orbit, fly_orbit
 from fddc_jax.lines.kinds import Found
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import check_flight
+from fddc_jax.spectrum.hann import MAIN_LOBE
 
 _SAMPLES_A_SEGMENT = 32  # multiple shooting is flown on fewer samples, down to so many
 
@@ -82,6 +83,7 @@ def _take(untaken: list[Found], name: str, mode: Mode, orbit: Orbit) -> Found:
     """Of two modes of one kind, the slower goes to the first that is asked for."""
     for found in untaken:
         if found.kind == mode.kind:
+            _check_apart(name, found, orbit.free[0])
             untaken.remove(found)
             return found
     count = sum(found.kind == mode.kind for found in orbit.free)
@@ -90,6 +92,17 @@ def _take(untaken: list[Found], name: str, mode: Mode, orbit: Orbit) -> Found:
         f"modes.{name}.kind is {mode.kind!r}, but this orbit has no {'other ' * bool(count)}such "
         f"mode. Choose from those that it has: {', '.join(listed)}."
     )
+
+
+def _check_apart(name: str, found: Found, main: Found) -> None:
+    """Any nearer, and the orbit's own far taller peak would be taken for it."""
+    apart = abs(found.frequency - main.frequency)
+    if found is not main and found.signal == main.signal and apart < MAIN_LOBE:
+        raise InputError(
+            f"modes.{name}: this span cannot tell the {found.kind} mode from the orbit mode. They "
+            f"are about {apart:.1f} bins apart, and need {MAIN_LOBE:g}. Lengthen the span in that "
+            "ratio, or drop the mode and set its size with guess.torus_amplitude."
+        )
 
 
 def _filled(mode: Mode, found: Found, orbit: Orbit) -> Mode:
