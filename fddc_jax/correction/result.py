@@ -16,6 +16,7 @@ from fddc_jax.correction.shooting import LEAST_HISTORY, MEASURES, Shooting
 from fddc_jax.correction.solver import out_of_reach
 from fddc_jax.correction.state import Run
 from fddc_jax.correction.status import STATUS_NAMES, Status
+from fddc_jax.correction.verdict import JOINED
 from fddc_jax.errors import InputError
 
 _JOINT = MEASURES.index("joint")
@@ -87,6 +88,11 @@ class Report(NamedTuple):
         """The guess's modes showed that a target cannot be met, so no step was taken."""
         forced = np.any(self.comparison.forced) and self.code == Status.STALLED
         return bool(forced or np.any(self.reach))
+
+    @property
+    def is_unjoined(self) -> bool:
+        """The gaps never closed, so the targets were not yet aimed at."""
+        return bool(self.gap > JOINED and not np.any(self.guess_modes[:, 0]))
 
     @staticmethod
     def unflown(states: Any, modes: int, code: Status) -> "Report":

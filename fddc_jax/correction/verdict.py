@@ -11,7 +11,7 @@ from fddc_jax.correction.state import Iterate, Progress, Run
 from fddc_jax.correction.status import Status
 from fddc_jax.correction.stepper import acceptable
 
-_JOINED = 1e-6  # gaps under this leave the spectrum as it will be
+JOINED = 1e-6  # gaps under this leave the spectrum as it will be
 # A step shorter than these would be lost in the error of a short span, and of a coarse grid.
 _SHORT_SPAN_ERROR, _COARSE_GRID_ERROR = 3e-5, 1e-5
 _COARSE_GRID_ROUGHNESS = 1e-3  # a shorter step that fails there is the grid's fault
@@ -49,7 +49,7 @@ def judge(
     next_length = length * xp.maximum(nonlinearity, 0.01)
     rough = ~accepted & last.fresh & (length < _COARSE_GRID_ROUGHNESS)
     done = {
-        Stage.JOIN: accepted & (gap < _JOINED),
+        Stage.JOIN: accepted & (gap < JOINED),
         Stage.SHORT: moved & (next_length < _SHORT_SPAN_ERROR),
         Stage.COARSE: rough | (moved & (next_length < _COARSE_GRID_ERROR)),
         Stage.FINE: sound & met & (gap <= options.gap_tolerance),

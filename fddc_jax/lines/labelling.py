@@ -79,8 +79,7 @@ def hidden_lines(mode: FreeMode, forced: Basis, width: float, year: float) -> st
     """Strong lines too near a mode for any fit to show whether they are there, if there are any."""
     near = list(forced.within(mode.frequency, RESOLUTION * width, _STRONG).items())[:_MOST_HIDDEN]
     listed = (
-        f"{label} at {place:.6g} "
-        f"({math.ceil(math.pi / max(abs(place - mode.frequency), 1e-9) / year)} years)"
+        f"{label} at {place:.6g} ({remarks.in_years(math.pi / year, place - mode.frequency)})"
         for label, place in near
     )
     return bool(near) * (

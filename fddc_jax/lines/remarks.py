@@ -28,12 +28,12 @@ def unresolved(
         frequency, line = seen.frequency[row], seen.lines.frequency[row, slot]
         if seen.counted[row] > AMPLITUDE_SHARE * sizes[row]:
             label = named([*names, *sorted(forcing)], seen.lines.multiples[row, slot])
-            years = _SEPARATE * math.tau / abs(line - frequency) / year
+            years = in_years(_SEPARATE * math.tau / year, line - frequency)
             remarks[name] = (
                 f"The span cannot tell mode {name} at {frequency:.6g} from the line at {line:.6g} "
                 f"({spell(label) if label else 'no label'}, perhaps as large as "
                 f"{seen.counted[row]:.0e}), so its values are those of the two together. "
-                f"A span of {max(2, math.ceil(years))} years would separate them."
+                f"A span of {years} would separate them."
             )
         elif seen.misfit[row] > _LARGE_MISFIT * sizes[row]:
             remarks[name] = (
@@ -58,3 +58,9 @@ def forced(
         f"Mode {names[row]} at {frequency:.6g} is {line}, whose size and phase no state can set. "
         "`fddc modes` lists the free modes: pick one of those."
     )
+
+
+def in_years(angle: float, apart: float) -> str:
+    """The span over which two lines drift apart by an angle, given per year."""
+    years = angle / max(abs(apart), 1e-9)
+    return "over 1,000 years" if years > 1000 else f"{max(2, math.ceil(years))} years"

@@ -51,7 +51,7 @@ def dro_guess(progress: Progress) -> Iterator[Table]:
         problem = _dro_problem(kind)
         model, sampling = build_model(problem), build_sampling(problem)
         satellite = problem.satellites[0]
-        trajectory = fddc.propagate(model, build_guess(problem, model, satellite), sampling)
+        trajectory = fddc.propagate(model, build_guess(problem, model, satellite).guess, sampling)
         peaks = fddc.analyze(trajectory.signal("x"), sampling.step, 10)
         values = np.column_stack([peaks.frequency, peaks.amplitude, peaks.phase])
         ours = {

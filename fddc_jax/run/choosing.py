@@ -8,6 +8,7 @@ import numpy as np
 
 from fddc_jax.correction.control import tracing
 from fddc_jax.correction.modes import Mode
+from fddc_jax.correction.options import Options
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.model import Model
@@ -43,25 +44,44 @@ class Chooser:
         except DoesNotLast:
             if not (laid := self._in_place_of(guess)):
                 raise
-            return self._from(laid, "the guess does not last the span")
+            return self._grown(self._from(laid, "the guess does not last the span"))
         return self.after(first)
 
     def after(self, first: Outcome) -> Outcome:
         if tracing() or first.result.converged:
             return first
-        report, status = first.result._report, first.result.status
-        if np.any(report.reach):
-            laid = self._laid_again(first.guess)
-            reason = "the target frequency is far from that of the guess"
-            return self._from(laid, reason) if laid else first
-        if status in _NO_FAULT_OF_SHOOTING or report.is_refused:
+        if isinstance(first.guess, Patchpoints):
+            return self._grown(self._retimed(first))
+        return self._switched(first)
+
+    def _retimed(self, first: Outcome) -> Outcome:
+        if np.any(first.result._report.reach) and (laid := self._laid_again(first.guess)):
+            return self._from(laid, "the target frequency is far from that of the guess")
+        return first
+
+    def _switched(self, first: Outcome) -> Outcome:
+        result, status = first.result, first.result.status
+        was_cut_short = status == "max-iterations" and result.iterations < Options().max_iterations
+        if status in _NO_FAULT_OF_SHOOTING or result._report.is_refused or was_cut_short:
             return first
         if not (laid := self._in_place_of(first.guess)):
             return first
-        second = self._from(laid, f"single shooting ended as {status}")
+        second = self._grown(self._from(laid, f"single shooting ended as {status}"))
         # If both fail, the first says more, unless the orbit is unstable.
         is_better = second.result.status in ("converged", "infeasible") or status == "escape"
         return second if is_better else first
+
+    def _grown(self, first: Outcome) -> Outcome:
+        if first.result.status != "stalled" or not first.result._report.is_unjoined:
+            return first
+        from fddc_jax.run.growing import grown  # only those who need it wait for its imports
+
+        if self.progress:
+            self.progress("joining the patchpoints a stretch at a time")
+        if not (laid := grown(self.model, first.guess, self.sampling)):
+            return first
+        second = self._from(laid, "the gaps closed only when the orbit chose its own period")
+        return first if second.result._report.is_refused else second
 
     def _from(self, guess: Any, reason: str = "") -> Outcome:
         if reason and self.progress:

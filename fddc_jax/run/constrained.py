@@ -113,7 +113,7 @@ class Search:
             run = solver.solve(best.shooting, typed_like(best.run, start))
             trial = self._answer(best.shooting, run)
             if trial.worst - best.worst < step.gain / 4:
-                stride = np.abs(step.change).max() / 2
+                stride = min(stride, np.abs(step.change).max()) / 2
             best = trial if trial.worst > best.worst else best
             self.tell(f"iteration {run.log.iterations}: least clearance {best.worst:,.1f} km")
         return best

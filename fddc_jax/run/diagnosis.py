@@ -16,6 +16,7 @@ from fddc_jax.correction.status import Status
 from fddc_jax.correction.tracking import shares_a_peak
 from fddc_jax.lines import remarks as lines
 from fddc_jax.propagation.accuracy import Accuracy
+from fddc_jax.run import unjoined
 from fddc_jax.spectrum import hann
 
 _DRIFT = 0.02  # bins; between the halves of a regular orbit, a clean peak moves far less
@@ -50,7 +51,7 @@ def remarks(names: Sequence[str], shooting: Shooting, report: Report) -> Remarks
 
 def _warnings(names: Sequence[str], shooting: Shooting, report: Report) -> Iterator[str]:
     width, nyquist = float(shooting.segments.bin_width), np.pi / float(shooting.segments.step)
-    measured = report.code not in (Status.ESCAPE, Status.IMPACT)
+    measured = report.code not in (Status.ESCAPE, Status.IMPACT) and not report.is_unjoined
     if report.off_slice and report.code == Status.CONVERGED:
         yield (
             "The guess was too far off to define one answer, so this one depends on the solver's "
@@ -124,6 +125,10 @@ def _reasons(names: Sequence[str], shooting: Shooting, report: Report) -> Iterat
     else:
         yield _HEADLINES[status].format(iterations=int(report.iterations), body=body)
     if status in (Status.ESCAPE, Status.IMPACT):
+        return
+    if status == Status.STALLED and report.is_unjoined:
+        yield f"The gaps between its patchpoints did not close: the largest is {report.gap:.1e}."
+        yield from unjoined.causes(shooting.model, shooting.segments.patch_times, shooting.guess)
         return
     yield from _misses(names, shooting.goal, report)
     causes = [*_resonances(names, shooting.goal, report), *_causes(names, shooting, report)]
