@@ -35,7 +35,7 @@ _EXPORTS = {
     "correction.result": ("Result",),
     "run.correct": ("correct",),
     "correction.patchpoints": ("Patchpoints", "patchpoints"),
-    "run.batch": ("correct_batch",),
+    "run.sweep": ("correct_batch",),
     "run.constellation": ("Satellite", "correct_constellation", "lay_out"),
     "sensitivity.crosscheck": ("Sensitivities", "sensitivities"),
     "sensitivity.covariance": ("PeakCovariance", "peak_covariance"),

@@ -15,7 +15,6 @@ from fddc_jax.correction.shooting import Placed, Shooting
 from fddc_jax.correction.spectrometer import Measured
 from fddc_jax.correction.stepper import Descent, Linearization, Search, Step, Trial, acceptable
 from fddc_jax.dynamics.model import Model
-from fddc_jax.errors import InputError
 from fddc_jax.lines.tangents import neighbouring_orbits
 from fddc_jax.propagation.flight import slide
 from fddc_jax.runtime.compiled import COLD, compiled
@@ -110,12 +109,6 @@ class MultipleShooting(Shooting):
     def carried_from(self, other: Shooting, unknowns: Any) -> Any:
         times = other.segments.patch_times
         return hop_each(self.model, times, unknowns, self.segments.patch_times - times)
-
-    def check_derivative(self) -> None:
-        raise InputError(
-            "A multiple-shooting answer depends on the solver's path, so it has no derivative. "
-            "Use single shooting, or fddc.sensitivities for the modes' derivatives."
-        )
 
 
 _neighbouring_orbits = compiled(neighbouring_orbits, compiler_options=COLD)

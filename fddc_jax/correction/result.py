@@ -95,13 +95,15 @@ class Report(NamedTuple):
         return bool(self.gap > JOINED and not np.any(self.guess_modes[:, 0]))
 
     @staticmethod
-    def unflown(states: Any, modes: int, code: Status) -> "Report":
-        """The guess as it was, with nothing measured."""
+    def unflown(
+        states: Any, modes: int, code: Status, forcing: int = 0, history: int = LEAST_HISTORY
+    ) -> "Report":
+        """The guess as it was, with nothing measured. The last two are sizes, as in a batch."""
         blank, nan, off = np.full((modes, 3), np.nan), np.array(np.nan), np.zeros(modes, bool)
-        counts, history = (np.array(code), np.array(0)), np.full((LEAST_HISTORY, 2), np.nan)
-        flags: Any = np.array(False), np.zeros(2, int), Comparison.none(modes, 0)
+        counts, log = (np.array(code), np.array(0)), np.full((history, 2), np.nan)
+        flags: Any = np.array(False), np.zeros(2, int), Comparison.none(modes, forcing)
         explaining = off, off, off, *np.zeros((3, modes))
-        return Report(states, blank, blank, *counts, nan, nan, history, *flags, *explaining)
+        return Report(states, blank, blank, *counts, nan, nan, log, *flags, *explaining)
 
 
 class Remarks(NamedTuple):
@@ -113,6 +115,7 @@ class Result(eqx.Module):
     """The best iterate of a correction. From a batch, every array has a leading axis.
 
     `states` and `times` are the patchpoints, in the model's own frame; single shooting has one.
+    A batch pads its shorter rows with NaN, which indexing takes off again.
     """
 
     times: jax.Array
@@ -182,6 +185,8 @@ class Result(eqx.Module):
         if not -len(self._report.code) <= index < len(self._report.code):
             raise IndexError(index)
         times, report = jax.tree.map(lambda leaf: leaf[index], (self.times, self._report))
+        if not is_traced(times) and (own := int(np.isfinite(times).sum())) < len(times):
+            times, report = times[:own], report._replace(states=report.states[:own])
         shared = isinstance(self._remarks, Remarks)
         return Result(times, report, self._names, self._remarks if shared else self._remarks[index])
 

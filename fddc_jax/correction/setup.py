@@ -38,15 +38,19 @@ def set_up(
     method: Any,
     options: Any,
 ) -> Shooting:
-    if isinstance(state, Patchpoints):
-        starts, states = on_samples(model, state, sampling)
-    else:
-        starts, states = np.zeros(1, int), _as_array(as_state(state))[None]
+    starts, states = starts_and_states(model, state, sampling)
     check_flight(model, states, starts * getattr(sampling, "step", 0), sampling)
     check_visible(modes, sampling, model._forcing())
     return build(
         model, states, starts, sampling, modes, as_goal(modes, model._forcing()), method, options
     )
+
+
+def starts_and_states(model: Model, guess: Any, sampling: Sampling) -> tuple[np.ndarray, Any]:
+    """The patchpoints' sample numbers, and their states. A single state is one patchpoint."""
+    if isinstance(guess, Patchpoints):
+        return on_samples(model, guess, sampling)
+    return np.zeros(1, int), _as_array(as_state(guess))[None]
 
 
 def build(

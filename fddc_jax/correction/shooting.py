@@ -110,6 +110,3 @@ class Shooting(eqx.Module):
     def carried_from(self, other: "Shooting", unknowns: Any) -> Any:
         """The unknowns of this problem, given those of the same one on other samples."""
         return unknowns
-
-    def check_derivative(self) -> None:
-        """Raise an `InputError` if the answer has none."""

@@ -12,9 +12,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from fddc_jax.checks import is_traced
 from fddc_jax.correction import solver
-from fddc_jax.correction.modes import Goal, Mode, as_goal, check_visible
+from fddc_jax.correction.modes import Goal, Mode
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.result import Report, Result
 from fddc_jax.correction.setup import build
@@ -22,13 +21,12 @@ from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.status import Status
 from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
-from fddc_jax.errors import InputError
 from fddc_jax.propagation.sampling import Sampling
-from fddc_jax.propagation.trajectory import check_flight
 from fddc_jax.run import diagnosis
 from fddc_jax.run.checkpoint import Checkpoint
 from fddc_jax.run.one import warn_of_coupling
 from fddc_jax.run.progress import Progress
+from fddc_jax.run.rows import pressure_by_row
 
 T = TypeVar("T")
 
@@ -52,42 +50,6 @@ class _Own(NamedTuple):
         return dataclasses.replace(shared, model=model, goal=self.goal, guess=self.guess)
 
 
-def correct_batch(
-    model: Model,
-    states: Any,
-    sampling: Sampling,
-    modes: Mapping[str, Mode],
-    *,
-    method: str | None = None,
-    options: Options | None = None,
-    progress: Progress | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-) -> Result:
-    """`correct` for each row of `states`, by single shooting. Each has its own status.
-
-    A mode's `near` and targets, and the numbers of a `SolarPressure`, may be arrays with one value
-    a row. After `jax.distributed.initialize`, every process makes the same call and gets the whole
-    result.
-    """
-    if is_traced(model, states, sampling, modes):
-        raise InputError("correct_batch cannot be traced. Use jax.vmap of correct there.")
-    try:
-        states = np.asarray(states, float)
-    except (TypeError, ValueError):
-        raise InputError(
-            "states is not an array. Give one row of six numbers a satellite."
-        ) from None
-    if states.ndim != 2 or states.shape[1] != 6 or not len(states):
-        raise InputError(f"states has shape {states.shape}. Give a row of six numbers a satellite.")
-    if not np.isfinite(states).all():
-        row = np.flatnonzero(~np.isfinite(states).all(1))[0]
-        raise InputError(f"states[{row}] is {states[row].tolist()}. Give six finite numbers.")
-    check_flight(model, states[:0], np.zeros(0), sampling)  # one inside the Moon only fails itself
-    check_visible(modes, sampling, model._forcing())
-    goal = as_goal(modes, model._forcing(), (len(states),))
-    return run_batch(model, states, sampling, modes, goal, method, options, progress, checkpoint)
-
-
 def run_batch(
     model: Model,
     states: np.ndarray,
@@ -101,7 +63,7 @@ def run_batch(
 ) -> Result:
     """`modes` gives the names and signals, and `goal` the targets of each row."""
     names, count, starts = tuple(modes), len(states), np.zeros(1, int)
-    own = _Own(goal, states[:, None], _pressure_by_row(model, count))
+    own = _Own(goal, states[:, None], pressure_by_row(model, count))
     model = _row(own, 0).in_model(model)
     shared = build(model, own.guess[0], starts, sampling, modes, _row(goal, 0), method, options)
     warn_of_coupling(names, goal)
@@ -143,17 +105,6 @@ def solve_sharded(mesh: Mesh, shared: Shooting, own: _Own) -> Report:
         out_specs=PartitionSpec(_AXIS),
         check_vma=False,  # diffrax's loops fail the check
     )(arrays, own)
-
-
-def _pressure_by_row(model: Any, count: int) -> SolarPressure | None:
-    """None if the rows share one, as they then fly side by side, which is faster."""
-    pressure = next((f for f in getattr(model, "forces", ()) if type(f) is SolarPressure), None)
-    shapes = {np.shape(leaf) for leaf in jax.tree.leaves(pressure)} - {()}
-    if wrong := shapes - {(count,)}:
-        raise InputError(
-            f"SolarPressure has {wrong.pop()[0]} values. Give one, or {count}: one a state."
-        )
-    return jax.tree.map(lambda leaf: np.broadcast_to(leaf, count), pressure) if shapes else None
 
 
 def _row(tree: T, row: Any) -> T:

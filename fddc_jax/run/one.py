@@ -8,7 +8,7 @@ import numpy as np
 
 from fddc_jax.correction import solver
 from fddc_jax.correction.control import tracing
-from fddc_jax.correction.implicit import solve_differentiably
+from fddc_jax.correction.implicit.rule import solve_differentiably
 from fddc_jax.correction.modes import Goal
 from fddc_jax.correction.result import Remarks, Report, Result
 from fddc_jax.correction.shooting import Shooting

@@ -1,13 +1,12 @@
-"""The derivative of a single-shooting answer, by the implicit function theorem.
+"""The derivative of a single-shooting answer.
 
-With fewer targets than unknowns there is a whole family of answers. The one returned lies in the
-slice through the guess that the guess's own minimum-norm steps span: unknowns = A^T weights, where
-A holds the targeted rows of the Jacobian at the guess. That does not depend on the solver's path,
-so it has a derivative. The derivative by the guess or the model includes the turning of the
-slice, which takes second derivatives of the flight.
+Of the states that meet the targets, the one returned lies in the slice through the guess that the
+guess's own minimum-norm steps span: unknowns = A^T weights, where A holds the targeted rows of the
+Jacobian at the guess. That does not depend on the solver's path, so it has a derivative. The
+derivative by the guess or the model includes the turning of the slice, which takes second
+derivatives of the flight.
 """
 
-import contextlib
 from typing import Any
 
 import equinox as eqx
@@ -16,50 +15,19 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 
 from fddc_jax.checks import is_traced
-from fddc_jax.correction import solver
 from fddc_jax.correction.chart import UNKNOWNS
-from fddc_jax.correction.constraints.base import all_rows
+from fddc_jax.correction.implicit import shared
 from fddc_jax.correction.orbit import Settings, evaluate, linearize
-from fddc_jax.correction.phasors import to_polar
-from fddc_jax.correction.plan import off_slice
-from fddc_jax.correction.result import Report
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.single import RANK_TOLERANCE, SliceInverse, unit_rows
 from fddc_jax.correction.state import Run
-from fddc_jax.correction.status import Status
 
 
-@eqx.filter_custom_jvp
-def solve_differentiably(shooting: Shooting) -> Report:
-    return Report.of(shooting, _solve(shooting))
-
-
-def _solve(shooting: Shooting) -> Run:
-    """Outside `jit`, a derivative shares the compiled programs of a plain call."""
-    if is_traced(shooting):
-        return solver.solve_as_one_program(shooting)
-    with jax.core.eval_context():
-        return solver.solve(shooting.on_host())
-
-
-@solve_differentiably.def_jvp
-def _solve_jvp(primals: Any, tangents: Any) -> Any:
-    (shooting,), (dot,) = primals, tangents
-    shooting.check_derivative()
-    run = _solve(shooting)
-    parts, parts_dot = _parameters(shooting), _parameters(dot)
-    is_moving = jax.tree.map(lambda leaf: leaf is not None, parts_dot, is_leaf=lambda x: x is None)
-    moving, fixed = eqx.partition(parts, is_moving)
-    # Left to itself, reverse mode would split and compile this again, though no tangent enters it.
-    with contextlib.nullcontext() if is_traced(shooting, run) else jax.core.eval_context():
+def tangent(shooting: Shooting, dot: Shooting, run: Run) -> dict[str, jax.Array]:
+    moving, fixed, parameters_dot = shared.split_moving(_parameters(shooting), _parameters(dot))
+    with shared.aside(shooting, run):
         partials = _partials(shooting, _with_plain_measures(run), moving, fixed)
-    goal_dot = [
-        jnp.zeros_like(value) if change is None else change
-        for value, change in zip(*map(_targets, (shooting, dot)), strict=True)
-    ]
-    moved = _tangent(shooting, run, partials, ravel_pytree(parts_dot)[0].astype(float), goal_dot)
-    report = Report.of(shooting, run)
-    return report, jax.tree.map(lambda _: None, report)._replace(**moved)
+    return _tangent(shooting, run, partials, parameters_dot, shared.targets_dot(shooting, dot))
 
 
 def _with_plain_measures(run: Run) -> Run:
@@ -78,10 +46,6 @@ def _at_guess(run: Run) -> tuple[Settings, Settings]:
 
 def _parameters(shooting: Shooting) -> Any:
     return shooting.model, shooting.guess, shooting.segments.step
-
-
-def _targets(shooting: Shooting) -> Any:
-    return [shooting.goal.values, shooting.goal.locks]
 
 
 @eqx.filter_jit
@@ -128,27 +92,15 @@ def _tangent(
     shooting: Shooting, run: Run, partials: Any, parameters_dot: jax.Array, goal_dot: Any
 ) -> dict[str, jax.Array]:
     of_states, of_values, of_slice, of_guess_values = partials
-    modes, active = run.log.best.modes, run.attempt.active(run.iterate.rows)
-
-    def residual(values: jax.Array, guess: jax.Array, targets: Any) -> jax.Array:
-        goal = shooting.goal._replace(values=targets[0], locks=targets[1])
-        orbit, aim = modes._replace(values=values), run.aim._replace(guess=guess)
-        rows = all_rows(shooting.constraints, orbit, goal, aim, shooting.options)
-        return jnp.where(active, rows.residual, 0)
-
     # First let the slice carry the answer along, then step inside it back onto the targets.
     carried = jnp.concatenate([of_slice @ parameters_dot, parameters_dot])
-    at, guess_dot = (
-        (modes.values, run.aim.guess, _targets(shooting)),
-        of_guess_values @ parameters_dot,
+    guess_dot = of_guess_values @ parameters_dot
+    strayed, by_values = shared.linear_residual(
+        shooting, run, of_values @ carried, guess_dot, goal_dot
     )
-    strayed = jax.jvp(residual, at, (of_values @ carried, guess_dot, goal_dot))[1]
-    jacobian = jnp.tensordot(jax.jacfwd(residual)(*at), of_values[..., :UNKNOWNS])
-    inverse = SliceInverse.of(jacobian, jnp.where(active[:, None], run.iterate.anchor.rows, 0))
+    jacobian = jnp.tensordot(by_values, of_values[..., :UNKNOWNS])
+    active = run.attempt.active(run.iterate.rows)[:, None]
+    inverse = SliceInverse.of(jacobian, jnp.where(active, run.iterate.anchor.rows, 0))
     inputs_dot = carried + jnp.pad(inverse.correction(strayed), (0, parameters_dot.size))
-    valid = jnp.where((run.status == Status.CONVERGED) & ~off_slice(shooting, run), 1.0, jnp.nan)
-    return {
-        "states": valid * (of_states @ inputs_dot),
-        "modes": valid * jax.jvp(to_polar, (modes.values,), (of_values @ inputs_dot,))[1],
-        "guess_modes": jax.jvp(to_polar, (run.aim.guess,), (guess_dot,))[1],
-    }
+    moved = of_states @ inputs_dot, of_values @ inputs_dot
+    return shared.report_dot(shooting, run, *moved, guess_dot)
