@@ -72,7 +72,7 @@ def count_rows(models: list[Model], guesses: Any, modes: Mapping[str, Mode]) -> 
         )
     if (given := max(len(models), len(guesses))) > 1:
         return given
-    numbers = jax.tree.leaves({**modes, "": _pressure(models[0])}, is_leaf=_is_list)
+    numbers = jax.tree.leaves((dict(modes), _pressure(models[0])))
     return max([1, *(len(value) for value in numbers if np.ndim(value))])
 
 
@@ -84,7 +84,7 @@ def split(models: list[Model], guesses: Any, modes: Mapping[str, Mode], count: i
         model = models[index % len(models)]
         if pressure := pressure_by_row(model, count):
             model = model._with(jax.tree.map(own, pressure))
-        targets = {name: jax.tree.map(own, mode, is_leaf=_is_list) for name, mode in modes.items()}
+        targets = {name: jax.tree.map(own, mode) for name, mode in modes.items()}
         return Row(model, guesses[index % len(guesses)], targets)
 
     return list(map(row, range(count)))
@@ -119,7 +119,3 @@ def stacked(results: Sequence[Result]) -> Result:
 
 def _pressure(model: Model) -> SolarPressure | None:
     return next((f for f in getattr(model, "forces", ()) if type(f) is SolarPressure), None)
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple)

@@ -46,6 +46,25 @@ def test_failures_spoil_no_other_satellite(result):
         np.testing.assert_allclose(result[row].state, alone.state, atol=1e-8, rtol=0)
 
 
+def test_kinds_are_picked_in_each_row_and_one_without_them_fails_alone(result):
+    def by_kind(frequency):
+        return {
+            "C": Mode(kind="orbit", frequency=frequency, phase=1.0),
+            "Q": Mode(kind="centre", amplitude=0.008, phase=2.0),
+        }
+
+    # As many rows are left to fly side by side as in the batch above.
+    states = np.insert(np.tile(DRO_GUESS, (COUNT, 1)), 3, STATES[8], axis=0)
+    picked = fddc.correct_batch(
+        fddc.CR3BP(), states, SAMPLING, by_kind(np.insert(FREQUENCIES, 3, 8))
+    )
+    assert picked[3].status == "lost-mode" and "escapes" in picked[3].message
+    others = np.delete(picked.state, 3, axis=0)
+    np.testing.assert_allclose(others[GOOD], result.state[GOOD], atol=1e-8, rtol=0)
+    with pytest.raises(fddc.InputError, match="no such mode"):
+        fddc.correct_batch(fddc.CR3BP(), states[:2], SAMPLING, {"M": Mode(kind="node")})
+
+
 def test_finished_chunks_survive_an_interruption(tmp_path, monkeypatch):
     monkeypatch.setattr(batch, "_LANES", -(-COUNT // jax.device_count()))
     size = batch._LANES * jax.device_count()

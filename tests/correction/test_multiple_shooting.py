@@ -1,3 +1,6 @@
+import warnings
+
+import equinox as eqx
 import independent
 import jax
 import numpy as np
@@ -6,14 +9,19 @@ from independent import EPOCH, angle_between
 
 import fddc_jax as fddc
 from fddc_jax import Mode
-from fddc_jax.correction import banded, multiple
+from fddc_jax.correction import banded, multiple, plan, solver
+from fddc_jax.correction.attempt import Ending, Stage
+from fddc_jax.correction.setup import set_up
+from fddc_jax.correction.status import Status
 from fddc_jax.propagation.trajectory import states_at
+from fddc_jax.run import rows
 
 SAMPLING = fddc.Sampling(2 * fddc.YEAR, 32768)
 MODES = {
     "C": Mode("x", peak=1, phase=0.1),
     "Q": Mode("x", near=0.5425, amplitude=3e-4, phase=np.pi),
 }
+TIGHT = fddc.Options(gap_tolerance=1e-12)  # what is left of the gaps is noise in a difference
 
 
 @pytest.fixture(scope="module")
@@ -141,12 +149,17 @@ def test_a_failure_on_fewer_samples_is_measured_on_all(model, thin_first):
     assert abs(np.linalg.norm(ends - states[1:], axis=1).max() - result.max_gap) < 1e-10
 
 
-def test_continuity_alone_in_the_cr3bp_from_uneven_times():
-    model, orbit = fddc.CR3BP(), fddc.periodic_orbit("lyapunov-l1", period=3.0)
-    rng = np.random.default_rng(3)
+@pytest.fixture(scope="module")
+def lyapunov():
+    """The orbit, a noisy guess at uneven times, and its sampling."""
+    orbit, rng = fddc.periodic_orbit("lyapunov-l1", period=3.0), np.random.default_rng(3)
     times = np.r_[0, np.arange(1, 20) * 0.7 + rng.uniform(-0.2, 0.2, 19)]
     guess = fddc.Patchpoints(times, orbit.states(times) + rng.normal(0, 1e-3, (20, 6)))
-    sampling = fddc.Sampling(14.0, 1024)
+    return orbit, guess, fddc.Sampling(14.0, 1024)
+
+
+def test_continuity_alone_in_the_cr3bp_from_uneven_times(lyapunov):
+    model, (orbit, guess, sampling) = fddc.CR3BP(), lyapunov
     result = fddc.correct(model, guess, sampling)
     assert (result.status, result.modes) == ("converged", {})
     assert np.abs(result.states - orbit.states(result.times)).max() < 0.02
@@ -155,8 +168,115 @@ def test_continuity_alone_in_the_cr3bp_from_uneven_times():
             independent.cr3bp, result.states[k], np.asarray(result.times[k : k + 2])
         )
         assert np.linalg.norm(end[-1] - result.states[k + 1]) < 1e-9
-    with pytest.raises(fddc.InputError, match="no derivative"):
-        jax.grad(lambda mu: fddc.correct(fddc.CR3BP(mu), guess, sampling).state[0])(0.012)
+
+
+def test_grad_through_an_nrho_matches_differences_of_the_real_call(model, result):
+    def run(guess, targets):
+        modes = {
+            "C": Mode("x", peak=1, phase=targets[0]),
+            "Q": Mode("x", near=0.5425, amplitude=targets[1], phase=targets[2]),
+        }
+        return fddc.correct(model, guess, SAMPLING, modes, options=TIGHT)
+
+    targets = np.array([0.1, 3e-4, 3.0])
+    answer = run(fddc.Patchpoints(result.times, result.states), targets)
+    weights = np.random.default_rng(4).normal(size=answer.states.shape)
+
+    def value(targets):
+        moved = run(fddc.Patchpoints(answer.times, answer.states), targets)
+        return (weights * moved.states).sum() + 100 * moved.modes["C"].frequency
+
+    gradient = jax.grad(value)(targets)
+    for nudge in np.diag([1e-4, 1e-6, 1e-3]):
+        expected = (value(targets + nudge) - value(targets - nudge)) / 2
+        np.testing.assert_allclose(gradient @ nudge, expected, rtol=2e-4)
+
+
+def test_a_chain_has_derivatives_by_its_guess_and_its_model(lyapunov):
+    (_, guess, sampling), mu = lyapunov, fddc.Constants().mu
+    answer = fddc.correct(fddc.CR3BP(), guess, sampling, options=TIGHT)
+    direction = np.random.default_rng(5).normal(size=(20, 6))
+
+    def states(inputs, options=TIGHT):
+        moved = fddc.Patchpoints(answer.times, answer.states + inputs[0] * direction)
+        return fddc.correct(fddc.CR3BP(mu + inputs[1]), moved, sampling, options=options).states
+
+    with warnings.catch_warnings(action="error", category=fddc.DesignWarning):
+        jacobian = jax.jacfwd(states)(np.zeros(2))
+    for column, nudge in enumerate(1e-6 * np.eye(2)):
+        expected = (states(nudge) - states(-nudge)) / 2e-6
+        assert np.abs(jacobian[..., column] - expected).max() < 1e-5 * np.abs(expected).max()
+    with pytest.warns(fddc.DesignWarning, match="starts from the answer"):
+        jax.jacfwd(states)(np.array([2e-3, 0.0]))
+    assert np.isnan(jax.jacfwd(states)(np.array([2e-3, 0.0]), fddc.Options(max_iterations=1))).all()
+
+
+def test_a_sweep_over_epochs_and_phases_gives_the_plain_calls(model, guess, result):
+    later = fddc.EphemerisModel("2024-09-30 TDB", SAMPLING.span)
+    orbit = fddc.periodic_orbit("halo-l2-south", resonance="9:2")
+    sunk = fddc.Patchpoints(guess.times, 1e-3 * np.asarray(guess.states))
+    guesses, lines = [guess, sunk, fddc.patchpoints(later, orbit, SAMPLING)], []
+
+    def modes(phase):
+        return {**MODES, "C": Mode("x", peak=1, phase=phase)}
+
+    settings = SAMPLING, modes(np.array([0.1, 0.1, -0.05]))
+    batch = fddc.correct_batch(
+        [model, model, later], guesses, *settings, method="naff", progress=lines.append
+    )
+    assert list(batch.status) == ["converged", "impact", "converged"]
+    assert lines == [f"{done} of 3 satellites done" for done in (1, 2, 3)]
+    alone = fddc.correct(later, guesses[2], SAMPLING, modes(-0.05), method="naff")
+    for row, plain in (0, result), (2, alone):
+        np.testing.assert_array_equal(batch.states[row], plain.states)
+        assert batch[row].warnings == plain.warnings
+
+
+def test_a_batch_takes_patchpoints_shared_stacked_or_of_any_length(lyapunov):
+    _, guess, sampling = lyapunov
+    models = [fddc.CR3BP(), fddc.CR3BP(0.0122)]
+    plain = [fddc.correct(model, guess, sampling) for model in models]
+    stacked = fddc.Patchpoints(guess.times, np.stack([guess.states] * 2))
+    for guesses in guess, stacked:
+        batch = fddc.correct_batch(models, guesses, sampling)
+        np.testing.assert_array_equal(batch.states, [one.states for one in plain])
+    # Cut from a result, as another count of patchpoints would be compiled anew.
+    fewer = eqx.tree_at(lambda r: (r.times, r.states), plain[0], replace_fn=lambda a: a[:-1])
+    batch = rows.stacked([fewer, plain[1]])
+    assert np.isnan(batch.states[0, -1]).all()
+    for row, own in enumerate([fewer, plain[1]]):
+        np.testing.assert_array_equal(batch[row].times, own.times)
+        np.testing.assert_array_equal(batch[row].states, own.states)
+
+
+def test_a_malformed_batch_is_refused_before_any_work(model, lyapunov):
+    (_, guess, sampling), cr3bp = lyapunov, fddc.CR3BP()
+    late = fddc.Patchpoints(guess.times + 0.1, guess.states)
+    for models, guesses, message in [
+        (cr3bp, [guess, late], "Row 1: Patchpoint times"),
+        ([cr3bp] * 3, [guess] * 2, "3 models and 2 guesses"),
+        ([cr3bp, model], guess, "a batch for each kind"),
+        ([], guess, "list of them"),
+        (cr3bp, [guess, independent.DRO_GUESS], "its Patchpoints"),
+        (cr3bp, fddc.Patchpoints(np.zeros((3, 20)), np.ones((2, 20, 6))), "one row of times"),
+    ]:
+        with pytest.raises(fddc.InputError, match=message):
+            fddc.correct_batch(models, guesses, sampling, progress=pytest.fail)
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_a_chain_whose_rejected_trials_crashed_is_stalled(lyapunov):
+    _, guess, sampling = lyapunov
+    shooting = set_up(fddc.CR3BP(), guess, sampling, {}, None, None)
+    run = solver.solve(shooting)
+    stuck = run._replace(
+        attempt=run.attempt._replace(stage=Stage.JOIN),
+        iterate=run.iterate._replace(ending=Ending.STUCK, fault=Status.IMPACT),
+    )
+    assert plan.follow(shooting, stuck).status == Status.STALLED
+    # With the surface above its best iterate, the chain itself hits.
+    limits = run.limits._replace(surface=2 * run.log.best.course.nearest)
+    assert plan.follow(shooting, stuck._replace(limits=limits)).status == Status.IMPACT
 
 
 @pytest.mark.parametrize("times", [[0.1, 0.5], [0, 0], [0, 1e3], [0, np.nan], [0, 1, 2]])

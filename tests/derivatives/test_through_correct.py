@@ -80,12 +80,3 @@ def test_a_failed_run_has_nan_derivatives(run, answer, point):
     hopeless = np.array([point[0], 0.5, *point[2:]])
     assert run(hopeless).status != "converged"
     assert np.isnan(jax.jacfwd(answer)(hopeless)).all()
-
-
-def test_multiple_shooting_refuses_a_derivative(dro, sampling):
-    def corrected(states):
-        guess = fddc.Patchpoints(np.array([0, 2048]) * sampling.step, states)
-        return fddc.correct(fddc.CR3BP(), guess, sampling).state
-
-    with pytest.raises(fddc.InputError, match="no derivative"):
-        jax.jacfwd(corrected)(np.array([dro, dro]))
