@@ -212,22 +212,21 @@ def test_a_chain_has_derivatives_by_its_guess_and_its_model(lyapunov):
 
 
 def test_a_sweep_over_epochs_and_phases_gives_the_plain_calls(model, guess, result):
-    later = fddc.EphemerisModel("2024-09-30 TDB", SAMPLING.span)
+    later = fddc.EphemerisModel("2024-09-24 TDB", SAMPLING.span)
     orbit = fddc.periodic_orbit("halo-l2-south", resonance="9:2")
-    sunk = fddc.Patchpoints(guess.times, 1e-3 * np.asarray(guess.states))
-    guesses, lines = [guess, sunk, fddc.patchpoints(later, orbit, SAMPLING)], []
+    guesses, lines = [guess, fddc.patchpoints(later, orbit, SAMPLING)], []
 
     def modes(phase):
         return {**MODES, "C": Mode("x", peak=1, phase=phase)}
 
-    settings = SAMPLING, modes(np.array([0.1, 0.1, -0.05]))
+    settings = SAMPLING, modes(np.array([0.1, 0.0]))
     batch = fddc.correct_batch(
-        [model, model, later], guesses, *settings, method="naff", progress=lines.append
+        [model, later], guesses, *settings, method="naff", progress=lines.append
     )
-    assert list(batch.status) == ["converged", "impact", "converged"]
-    assert lines == [f"{done} of 3 satellites done" for done in (1, 2, 3)]
-    alone = fddc.correct(later, guesses[2], SAMPLING, modes(-0.05), method="naff")
-    for row, plain in (0, result), (2, alone):
+    assert list(batch.status) == ["converged"] * 2
+    assert lines == ["1 of 2 satellites done", "2 of 2 satellites done"]
+    alone = fddc.correct(later, guesses[1], SAMPLING, modes(0.0), method="naff")
+    for row, plain in (0, result), (1, alone):
         np.testing.assert_array_equal(batch.states[row], plain.states)
         assert batch[row].warnings == plain.warnings
 
@@ -247,6 +246,16 @@ def test_a_batch_takes_patchpoints_shared_stacked_or_of_any_length(lyapunov):
     for row, own in enumerate([fewer, plain[1]]):
         np.testing.assert_array_equal(batch[row].times, own.times)
         np.testing.assert_array_equal(batch[row].states, own.states)
+
+
+def test_a_failing_chain_spoils_no_other_row(lyapunov):
+    model, (_, guess, sampling) = fddc.CR3BP(), lyapunov
+    falling = np.array(guess.states)
+    falling[5] = [1 - float(model.mu) + 0.006, 0, 0, 0, 0, 0]
+    batch = fddc.correct_batch(model, [fddc.Patchpoints(guess.times, falling), guess], sampling)
+    assert list(batch.status) == ["impact", "converged"]
+    assert "hits the Moon" in batch[0].message
+    np.testing.assert_array_equal(batch[1].states, fddc.correct(model, guess, sampling).states)
 
 
 def test_a_malformed_batch_is_refused_before_any_work(model, lyapunov):
