@@ -46,8 +46,8 @@ def _partials(shooting: Shooting, run: Run, moving: Any, fixed: Any) -> _Partial
     answer = run.log.best
     in_values = run.aim._replace(paired=np.ones(len(shooting.goal.rank), bool))
     jacobian = linearize(shooting, in_values, *_flown(shooting, answer))
-    closing = np.zeros((answer.states.size, 0))
-    by_parameters = np.zeros((*answer.modes.values.shape, 0))
+    closing: Any = np.zeros((answer.states.size, 0))
+    by_parameters: Any = np.zeros((*answer.modes.values.shape, 0))
     if jax.tree.leaves(moving):
         if not is_traced(answer):  # then the other measure need not be compiled
             answer = eqx.tree_at(lambda orbit: orbit.settings.joint, answer, replace_fn=bool)
