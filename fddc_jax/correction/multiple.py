@@ -19,7 +19,7 @@ from fddc_jax.lines.tangents import neighbouring_orbits
 from fddc_jax.propagation.flight import slide
 from fddc_jax.runtime.compiled import COLD, compiled
 
-_END_SLIDE = 0.6  # radians of the main phase; on the 9:2 NRHO 0.5 converges and 1 stalls
+END_SLIDE = 0.6  # radians of the main phase; on the 9:2 NRHO 0.5 converges and 1 stalls
 THIN_FROM = 2**19  # samples: a smaller problem is solved before a second shape could be compiled
 THIN_TO = 32  # samples a segment, on average
 # What the damping is multiplied by, up to each nonlinearity and past the last.
@@ -95,7 +95,7 @@ class MultipleShooting(Shooting):
 
     def reach(self, modes: Measured) -> Any:
         """With its times fixed, a chain changes its main frequency only by sliding its ends."""
-        return xp.where(modes.found & modes.largest, 2 * _END_SLIDE / self.segments.span, xp.inf)
+        return xp.where(modes.found & modes.largest, 2 * END_SLIDE / self.segments.span, xp.inf)
 
     @staticmethod
     def thin_samples(starts: Any, samples: int) -> int | None:

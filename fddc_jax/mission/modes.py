@@ -24,10 +24,8 @@ from fddc_jax.mission.guesses import build_guess
 from fddc_jax.mission.samples import with_samples
 from fddc_jax.mission.setup import build_model, build_sampling, model_of
 from fddc_jax.propagation.sampling import Sampling
-from fddc_jax.run.correct import correct
-from fddc_jax.run.kinds import flown_orbit, thinned
+from fddc_jax.run.kinds import joined_orbit
 
-_JOINED = 1e-6  # the largest gap of a trajectory whose spectrum is its orbit's
 _FEWEST_SAMPLES = 64
 
 
@@ -116,20 +114,10 @@ def _describe(subject: _Subject, sampling: Sampling) -> SatelliteModes:
     model, start = subject.model, subject.start
     if not isinstance(start, Patchpoints):
         start = Patchpoints(np.zeros(1), np.asarray(as_state(start))[None])
-    sampling = thinned(sampling, start)
-    orbit = flown_orbit(model, start, sampling)
-    if orbit.gap > _JOINED:
-        orbit = flown_orbit(model, _join(model, start, sampling), sampling)
+    orbit = joined_orbit(model, start, sampling)
     names = functools.partial(name_modes, subject.hints, orbit.bin_width)
     found = describe(subject.name, orbit, model._forcing(), model.constants.year, names)
     if subject.status == "converged":
         return found
     failure = f"This result did not converge ({subject.status}): these are its last iterate's."
     return dataclasses.replace(found, warnings=(failure, *found.warnings))
-
-
-def _join(model: Model, start: Patchpoints, sampling: Sampling) -> Patchpoints:
-    result = correct(model, start, sampling)
-    if not result.max_gap < _JOINED:
-        raise InputError(f"The segments cannot be joined into one orbit. {result.message}")
-    return Patchpoints(np.asarray(result.times), np.asarray(result.states))

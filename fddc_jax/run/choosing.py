@@ -6,15 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fddc_jax import rules
 from fddc_jax.correction.control import tracing
 from fddc_jax.correction.modes import Mode
+from fddc_jax.correction.multiple import END_SLIDE
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.patchpoints import Patchpoints
+from fddc_jax.correction.phasors import wrap
 from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.lines.flight import DoesNotLast
 from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.run.growing import grown
 from fddc_jax.run.kinds import by_kind
 from fddc_jax.run.laying import laid_again
 from fddc_jax.run.progress import Progress
@@ -55,8 +59,17 @@ class Chooser:
         return self._switched(first)
 
     def _retimed(self, first: Outcome) -> Outcome:
-        if np.any(first.result._report.reach) and (laid := self._laid_again(first.guess)):
-            return self._from(laid, "the target frequency is far from that of the guess")
+        """A chain can slide only so far, so a distant target needs patchpoints laid at it."""
+        modes, far = dict(self.modes), ""
+        for name, mode in modes.items():
+            if rules.is_main(mode) and (found := first.result.guess_modes[name]).frequency:
+                if mode.frequency is None:  # better known than from one revolution
+                    modes[name] = dataclasses.replace(mode, frequency=float(found.frequency))
+                if mode.phase is not None and abs(wrap(found.phase - mode.phase)) > END_SLIDE:
+                    far = "phase"
+        far = "frequency" if np.any(first.result._report.reach) else far
+        if far and (laid := self._laid_again(first.guess, modes)):
+            return self._from(laid, f"the target {far} is far from that of the guess")
         return first
 
     def _switched(self, first: Outcome) -> Outcome:
@@ -74,8 +87,6 @@ class Chooser:
     def _grown(self, first: Outcome) -> Outcome:
         if first.result.status != "stalled" or not first.result._report.is_unjoined:
             return first
-        from fddc_jax.run.growing import grown  # only those who need it wait for its imports
-
         if self.progress:
             self.progress("joining the patchpoints a stretch at a time")
         if not (laid := grown(self.model, first.guess, self.sampling)):
@@ -92,10 +103,12 @@ class Chooser:
     def _in_place_of(self, state: Any) -> Patchpoints | None:
         if isinstance(state, Patchpoints) or not self.may_switch:
             return None
-        return self._laid_again(Patchpoints(np.zeros(1), np.asarray(state, float)[None]))
+        return self._laid_again(
+            Patchpoints(np.zeros(1), np.asarray(state, float)[None]), self.modes
+        )
 
-    def _laid_again(self, guess: Patchpoints) -> Patchpoints | None:
+    def _laid_again(self, guess: Patchpoints, modes: Mapping[str, Mode]) -> Patchpoints | None:
         try:
-            return laid_again(self.model, guess, self.sampling, self.modes)
+            return laid_again(self.model, guess, self.sampling, modes)
         except InputError:  # no periodic orbit is near, or none has the target's period
             return None

@@ -11,6 +11,9 @@ from fddc_jax import rules
 from fddc_jax.checks import as_state, is_traced
 from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.patchpoints import Patchpoints, on_samples
+from fddc_jax.correction.result import Result
+from fddc_jax.correction.setup import set_up
+from fddc_jax.correction.verdict import JOINED
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.lines import bins
@@ -18,6 +21,8 @@ from fddc_jax.lines.flight import Orbit, fly_orbit
 from fddc_jax.lines.kinds import Found
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import check_flight
+from fddc_jax.run.growing import grown
+from fddc_jax.run.one import run_one
 from fddc_jax.spectrum.hann import MAIN_LOBE
 
 _SAMPLES_A_SEGMENT = 32  # multiple shooting is flown on fewer samples, down to so many
@@ -31,7 +36,9 @@ def by_kind(model: Model, guess: Any, sampling: Sampling, modes: Mapping[str, Mo
     with jax.core.eval_context():
         if not isinstance(guess, Patchpoints):
             guess = Patchpoints(np.zeros(1), np.asarray(as_state(guess))[None])
-        orbit = flown_orbit(model, guess, thinned(sampling, guess))
+        # Gaps hide the small modes, but not the orbit's own turn.
+        is_plain = all(mode.kind == "orbit" or _is_picked(mode) for mode in modes.values())
+        orbit = (_flown if is_plain else joined_orbit)(model, guess, sampling)
     untaken, picked = list(orbit.free), dict(modes)
     for name, mode in modes.items():
         if not _is_picked(mode):
@@ -49,13 +56,30 @@ def provisional(modes: Mapping[str, Mode]) -> dict[str, Mode]:
     }
 
 
-def flown_orbit(model: Model, start: Patchpoints, sampling: Sampling) -> Orbit:
+def joined_orbit(model: Model, start: Patchpoints, sampling: Sampling) -> Orbit:
+    """The flight of the patchpoints, once any gaps between them are closed."""
+    if (orbit := _flown(model, start, sampling)).gap <= JOINED:
+        return orbit
+
+    def join(guess: Patchpoints) -> Result:
+        shooting = set_up(model, guess, _thinned(sampling, start), {}, None, None)
+        return run_one(shooting, (), None, None)
+
+    if (result := join(start)).max_gap > JOINED and (laid := grown(model, start, sampling)):
+        result = join(laid)
+    if not result.max_gap <= JOINED:
+        raise InputError(f"The segments cannot be joined into one orbit. {result.message}")
+    return _flown(model, Patchpoints(*jax.device_get((result.times, result.states))), sampling)
+
+
+def _flown(model: Model, start: Patchpoints, sampling: Sampling) -> Orbit:
+    sampling = _thinned(sampling, start)
     numbers, states = on_samples(model, start, sampling)
     check_flight(model, states, numbers * sampling.step, sampling)
     return fly_orbit(model, numbers, states, sampling)
 
 
-def thinned(sampling: Sampling, start: Patchpoints) -> Sampling:
+def _thinned(sampling: Sampling, start: Patchpoints) -> Sampling:
     if (count := np.size(start.times)) < 2:
         return sampling
     samples, shortest = sampling.samples, np.diff(start.times).min() / sampling.span

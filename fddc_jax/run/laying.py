@@ -99,9 +99,9 @@ def laid_again(
     if (period := first_return(model, path, sampling.span)) is None:
         return None
     mu, turn = float(np.asarray(model.mu)), np.arange(_NODES) * period / _NODES
-    orbit = retimed(mu, _rotating(model, path, turn), period, period)
+    orbit = retimed(mu, _rotating(model, path, turn), period, period, model.constants)
     if wanted := target_period(orbit, modes, model._forcing()):
-        orbit = retimed(mu, orbit.states(turn), period, wanted)
+        orbit = retimed(mu, orbit.states(turn), period, wanted, model.constants)
     start = lead(orbit, modes)
     given = round(period / np.median(np.diff(guess.times))) if len(guess.times) > 1 else None
     return laid_along(

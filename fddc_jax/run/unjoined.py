@@ -22,12 +22,8 @@ def causes(model: Model, times: np.ndarray, guess: Any) -> Iterator[str]:
     days = math.tau / frequency / model.constants.day
     x, _, z = position.mean(axis=0)
     is_l2_halo = x > 0 and abs(z) > 0.1 * np.linalg.norm(position, axis=1).mean()
-    if (
-        forcing
-        and model.constants._is_lunar
-        and is_l2_halo
-        and _HARD_HALOS[0] < days < _HARD_HALOS[1]
-    ):
+    is_hard = is_l2_halo and _HARD_HALOS[0] < days < _HARD_HALOS[1]
+    if is_hard and forcing and model.constants._is_lunar:
         yield (
             f"This L2 halo has a period of {days:.1f} days. Between about 8.6 and 11 days, the "
             "eccentricity of the Moon's orbit breaks that family up, and no trajectory of the "

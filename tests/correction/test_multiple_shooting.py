@@ -72,7 +72,7 @@ def test_a_plain_naff_finds_the_targets_met(model, result):
     assert (angle_between([found[0, 2], wobble[2]], [0.1, np.pi]) < 1e-6).all()
 
 
-def test_frequency_c_can_be_set_nearby_and_is_refused_far_off(model, result):
+def test_frequency_c_can_be_set_nearby_and_far_off(model, result):
     guess = fddc.Patchpoints(result.times, result.states)
     watched = {"Q": Mode("x", near=0.5425)}
     target = float(result.modes["C"].frequency) + 2e-4
@@ -81,13 +81,26 @@ def test_frequency_c_can_be_set_nearby_and_is_refused_far_off(model, result):
     )
     assert near.status == "converged"
     assert near.modes["C"].frequency == pytest.approx(target, abs=1e-10)
-    with pytest.raises(fddc.InputError, match="period"):
-        fddc.correct(model, guess, SAMPLING, {"C": Mode("x", peak=1, frequency=4.3), **watched})
+    far = fddc.correct(model, guess, SAMPLING, {"C": Mode("x", peak=1, frequency=4.175), **watched})
+    assert far.status == "converged"
+    assert far.modes["C"].frequency == pytest.approx(4.175, abs=1e-10)
+    with pytest.raises(fddc.InputError, match="period"):  # such halos pass through the Moon
+        fddc.correct(model, guess, SAMPLING, {"C": Mode("x", peak=1, frequency=6.0), **watched})
+
+
+def test_kinds_and_a_far_phase_need_only_the_periodic_orbit(model, guess):
+    modes = {"C": Mode(kind="orbit", phase=3.0), "Q": Mode(kind="centre", amplitude=3e-4)}
+    result = fddc.correct(model, guess, SAMPLING, modes)
+    assert result.status == "converged"
+    assert result.modes["C"].frequency == pytest.approx(4.1634, abs=2e-3)
+    assert result.modes["Q"].frequency == pytest.approx(0.541, abs=5e-3)
+    # At a phase near pi it starts near perilune.
+    assert np.linalg.norm(result.state[:3]) < 20000 * fddc.KM
 
 
 def test_a_target_out_of_reach_spoils_no_other_satellite(model, result):
     guess = fddc.Patchpoints(result.times, result.states)
-    far = fddc.Satellite("far", guess, modes={"C": Mode("x", peak=1, frequency=4.3)})
+    far = fddc.Satellite("far", guess, modes={"C": Mode("x", peak=1, frequency=6.0)})
     satellites = [far, fddc.Satellite("near", guess)]
     results = fddc.correct_constellation(model, satellites, SAMPLING, MODES, method="naff")
     assert [one.status for one in results.values()] == ["stalled", "converged"]

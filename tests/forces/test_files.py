@@ -109,7 +109,7 @@ def test_published_elements_give_the_published_state():
         [[satellites]]
         guess.elements.true_anomaly = "140.049207 deg"
     """)
-    state = build_guess(problem, build_model(problem), problem.satellites[0])
+    state = build_guess(problem, build_model(problem), problem.satellites[0]).guess
     in_km = state * np.repeat([problem.constants.length_km, problem.constants.speed_km_s], 3)
     np.testing.assert_allclose(in_km[:3], [9187.665852, -260.470721, -8543.222759], atol=0.02)
     np.testing.assert_allclose(in_km[3:], [0.273629, 0.417588, -0.313828], atol=1e-6)

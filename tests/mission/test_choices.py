@@ -1,6 +1,7 @@
 """Problems that name an orbit, and leave the rest to the solver."""
 
 import json
+import re
 
 import independent
 import numpy as np
@@ -12,6 +13,7 @@ from fddc_jax import Mode
 from fddc_jax.cli.main import main
 from fddc_jax.io.choices import describe
 from fddc_jax.mission.samples import with_samples
+from fddc_jax.run import unjoined
 
 SHORT = fddc.Sampling(2 * fddc.YEAR, 4096)
 DRO = """
@@ -102,7 +104,7 @@ def test_a_brief_perilune_gets_more_samples():
     assert halo.samples >= 8 * with_samples(fddc.parse_problem(DRO)).samples
 
 
-def test_an_unstable_orbit_gets_patchpoints_and_lends_them():
+def test_an_unstable_orbit_gets_patchpoints():
     satellite = fddc.solve(fddc.parse_problem(HALO)).satellite()
     assert satellite.status == "converged"
     assert satellite.choices["shooting"] == "multiple" and "unstable" in satellite.choices["reason"]
@@ -110,3 +112,27 @@ def test_an_unstable_orbit_gets_patchpoints_and_lends_them():
     assert len(times) == satellite.choices["patchpoints"]
     end = independent.fly(independent.ephemeris(*times[200:202]), states[200], times[200:202])
     assert np.linalg.norm(end[-1] - states[201]) < 1e-9
+
+
+def test_a_large_dro_finds_its_own_period_at_a_resonance():
+    text = HALO.replace("halo-l2-south", "dro").replace('resonance = "9:2"', 'period = "20 day"')
+    satellite = fddc.solve(fddc.parse_problem(text.replace("32768", "4096"))).satellite()
+    assert satellite.status == "converged" and "its own period" in satellite.choices["reason"]
+    model = fddc.EphemerisModel(EPOCH, SHORT.span)
+    x, y = fddc.convert(model, satellite.states, "model", "rotating", satellite.times)[:, :2].T
+    turns = np.ptp(np.unwrap(np.arctan2(y, x - 1 + float(model.mu)))) / (2 * np.pi)
+    assert satellite.times[-1] / turns / fddc.DAY == pytest.approx(20, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("family", "days", "cause"),
+    [
+        ("halo-l2-north", 10, "L2 halo has a period of 10.0 days.*8.6 and 11"),
+        ("dro", 10, "3:1 resonance with the synodic month, at 9.84 days"),
+        ("dro", 12.9, "Shorten the span"),
+    ],
+)
+def test_the_cause_of_open_gaps_is_named(family, days, cause):
+    model = fddc.EphemerisModel(EPOCH, SHORT.span)
+    guess = fddc.patchpoints(model, fddc.periodic_orbit(family, period=days * fddc.DAY), SHORT, 5)
+    assert re.search(cause, " ".join(unjoined.causes(model, guess.times, guess.states)))
