@@ -11,6 +11,7 @@ from fddc_jax.runtime.compiled import compiled
 
 _TOLERANCE = 1e-14
 _TANGENT_WEIGHT = 1e-3  # derivatives need fewer digits than states
+_MOST_STEPS = 2**16  # the long period about L4 can be centuries
 _BATCH = 128  # one compiled shape serves any number of arcs
 
 
@@ -57,6 +58,12 @@ def distances(mu: Any, state: Any) -> tuple[Any, Any]:
     """From the Earth and from the Moon."""
     off_axis = state[1] ** 2 + state[2] ** 2
     return ((state[0] + mu) ** 2 + off_axis) ** 0.5, ((state[0] - (1 - mu)) ** 2 + off_axis) ** 0.5
+
+
+def jacobi(mu: float, state: np.ndarray) -> Any:
+    earth, moon = distances(mu, state)
+    potential = state[:2] @ state[:2] / 2 + (1 - mu) / earth + mu / moon
+    return 2 * potential - state[3:] @ state[3:]
 
 
 def time_scale(mu: Any, state: Any) -> Any:
@@ -109,6 +116,7 @@ def _integrate(field: Any, start: jax.Array, weights: Any = 1.0) -> jax.Array:
         stepsize_controller=diffrax.PIDController(
             _TOLERANCE, _TOLERANCE, norm=lambda error: jnp.max(jnp.abs(error) * weights)
         ),
+        max_steps=_MOST_STEPS,
         adjoint=diffrax.ForwardMode(),
         throw=False,  # raising needs a host callback, which the persistent cache will not store
     )

@@ -7,11 +7,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.optimize import brentq
 
-from fddc_jax.seeds.arcs import distances, time_scale
+from fddc_jax.seeds.arcs import distances, fly, time_scale
 from fddc_jax.seeds.newton import Limits
 
 _LONGEST_STEP = 0.25  # in the units of `Closure.scale`
 _SHORTEST_STEP = 1e-5
+_CROSSING_STEP = 2e-3  # families that come nearer than this are taken to cross
 _MOST_STEPS = 600
 NEWTON = Limits(tolerance=1e-10, floor=1e-6, largest=_LONGEST_STEP, growth=0.5)
 
@@ -41,6 +42,7 @@ class Member(NamedTuple):
     period: float
     period_slope: float  # along the tangent
     opposite: np.ndarray  # the state on the far side of the orbit
+    sense: float = 0.0  # the sign of Newton's determinant, which holds along a family; 0 if unknown
 
     @property
     def state(self) -> np.ndarray:
@@ -49,10 +51,12 @@ class Member(NamedTuple):
     def towards(self, direction: np.ndarray) -> "Member":
         """The same orbit as the first of a family that branches off here."""
         length = np.linalg.norm(direction / self.closure.scale(self.mu, self.unknowns))
-        return self._replace(tangent=direction / length, period_slope=0.0)
+        return self._replace(tangent=direction / length, period_slope=0.0, sense=0.0)
 
     def reversed(self) -> "Member":
-        return self._replace(tangent=-self.tangent, period_slope=-self.period_slope)
+        return self._replace(
+            tangent=-self.tangent, period_slope=-self.period_slope, sense=-self.sense
+        )
 
 
 Measure = Callable[[Member], float]
@@ -113,6 +117,18 @@ def _between(before: Member, after: Member) -> Callable[[float], Member]:
     return member_at
 
 
+def paced_length(mu: float, state: np.ndarray, duration: float) -> float:
+    def overrun(length: float) -> float:
+        if not np.isfinite(time := fly(mu, state, length, paced=True).end[6]):
+            raise LostFamily
+        return float(time - duration)
+
+    most = duration / time_scale(mu, state)
+    while overrun(most) < 0:
+        most *= 2
+    return float(brentq(overrun, 0.0, most, rtol=1e-4))
+
+
 def state_scale(mu: float, state: np.ndarray) -> np.ndarray:
     length = min(distances(mu, state))
     return np.repeat([length, length / time_scale(mu, state)], 3)
@@ -127,6 +143,8 @@ def _try_step(member: Member, guess: np.ndarray, step: float) -> Member | None:
     try:
         found = member.closure.settle(member.mu, guess, member.tangent)
     except (LostFamily, np.linalg.LinAlgError):
+        return None
+    if found.sense * member.sense < 0 and step > _CROSSING_STEP:
         return None
     scale = member.closure.scale(member.mu, guess)
     miss = np.linalg.norm((found.unknowns - guess) / scale)

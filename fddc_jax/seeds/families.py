@@ -2,19 +2,22 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from fddc_jax.constants import Constants
-from fddc_jax.seeds.apsides import apsis, path
-from fddc_jax.seeds.arcs import distances, time_scale
-from fddc_jax.seeds.continuation import LostFamily, Member, approach, follow, locate
-from fddc_jax.seeds.symmetry import PLANE
+from fddc_jax.errors import InputError
+from fddc_jax.seeds import libration, origins
+from fddc_jax.seeds.continuation import Member, locate
+from fddc_jax.seeds.symmetry import AXIS, PLANE
+from fddc_jax.seeds.tracing import Limits, moon_surface, surfaces, walk
 
-_Limits = dict[str, Callable[[Member], float]]  # each is positive inside the family
+_NEAREST_AT_CROSSINGS = ("dro", "lyapunov", "halo")
+_LONGEST_BUTTERFLY = 12.0  # beyond it they leave the smaller body
+_LONGEST_DPO = 10.0  # beyond it they are too unstable to close
+_MOST_SLOWING = 1.5  # of the period about L4, which at a small mass ratio has no bound
+_ROUND = 0.05  # an eccentricity
 
 
 class Family(NamedTuple):
@@ -23,36 +26,25 @@ class Family(NamedTuple):
     ending: str
 
 
+class _Origin(NamedTuple):
+    member: Member
+    beginning: str | None = None  # None for a member in the middle
+    limits: Limits | None = None  # besides the surfaces
+    backward_limits: Limits | None = None
+
+
 @functools.lru_cache(maxsize=64)
-def trace_family(shape: str, point: str, mu: float, constants: Constants) -> Family:
-    """Follow "dro", or "lyapunov" or northern "halo" at point "l1" or "l2", from end to end."""
-    limits = surfaces(mu, constants)
-    if shape == "dro":
-        first, beginning = _lowest_dro(mu, constants.moon_radius(mu)), _surface(mu, constants)
-    elif shape == "lyapunov":
-        first, beginning = _libration_point(mu, point), f"at {point.upper()}"
-    else:
-        first, beginning = _first_halo(mu, point), "where it leaves the Lyapunov family"
-        limits["where it returns to the plane"] = lambda member: member.state[2] - 1e-3 * mu**0.5
-    members, endings = zip(*members_until(first, limits), strict=True)
-    return Family(
-        (first, *members), beginning, endings[-1] or "where it could be followed no further"
-    )
-
-
-def members_until(first: Member, limits: _Limits) -> Iterator[tuple[Member, str]]:
-    """The members after the first, folds among them. One on a limit is the last, and names it."""
-    before = first
-    for member in follow(first):
-        ending = next((k for k, limit in limits.items() if limit(member) < 0 < limit(before)), "")
-        if ending:
-            member = approach(before, member, limits[ending])
-        if before.period_slope * member.period_slope < 0:
-            yield approach(before, member, lambda member: member.period_slope), ""
-        yield member, ending
-        if ending:
-            return
-        before = member
+def trace_family(name: str, mu: float, constants: Constants) -> Family:
+    """Follow a family from end to end. Its name is one that `request.unmirrored` gives."""
+    first, beginning, limits, backward_limits = _origin(name, mu, constants)
+    bodies = surfaces(mu, constants, name.startswith(_NEAREST_AT_CROSSINGS))
+    if name != "dro":
+        first, beginning = _above_ground(name, first, beginning, bodies)
+    earlier: list[Member] = []
+    if beginning is None:
+        earlier, beginning = walk(first.reversed(), bodies | (backward_limits or {}))
+    later, ending = walk(first, bodies | (limits or {}))
+    return Family((*(one.reversed() for one in earlier[::-1]), first, *later), beginning, ending)
 
 
 def members_with_period(family: Family, period: float) -> list[Member]:
@@ -63,58 +55,60 @@ def members_with_period(family: Family, period: float) -> list[Member]:
     ]
 
 
-def surfaces(mu: float, constants: Constants) -> _Limits:
-    def height(body: int, radius: float, member: Member) -> float:
-        ends = [member.state, member.opposite]
-        if member.closure != PLANE:
-            ends.append(apsis(mu, *path(mu, member.state, member.unknowns[-1]), body))
-        return min(distances(mu, end)[body] for end in ends) - radius
-
-    radius = max(constants.primary_radius_km, constants.secondary_radius_km) / constants.length_km
-    return {
-        f"at {constants.primary_name}'s surface": functools.partial(height, 0, radius),
-        _surface(mu, constants): functools.partial(height, 1, constants.moon_radius(mu)),
-    }
-
-
-def _surface(mu: float, constants: Constants) -> str:
-    if constants.secondary_radius(mu):
-        return f"at {constants.secondary_name}'s surface"
-    return "close to the smaller body, whose radius is not given"
-
-
-def _lowest_dro(mu: float, radius: float) -> Member:
-    """Close to the Moon, a DRO is a two-body circle."""
-    speed = np.sqrt(mu / radius) + radius
-    state = np.array([1 - mu - radius, 0, 0, 0, speed, 0])
-    half = np.pi * radius / speed / time_scale(mu, state)
-    return PLANE.settle(mu, np.array([state[0], 0, speed, half]), np.array([-1.0, 0, 0, 0]))
-
-
-def _libration_point(mu: float, point: str) -> Member:
-    """The Lyapunov orbit of zero size, from the motion linearised about the point."""
-    side = -1 if point == "l1" else 1  # orbits start on the side away from the Moon
-
-    def pull(offset: float) -> float:
-        return 1 - mu + offset - (1 - mu) / (1 + offset) ** 2 - side * mu / offset**2
-
-    hill = side * (mu / 3) ** (1 / 3)
-    offset = brentq(pull, 0.5 * hill, 1.5 * hill, xtol=1e-16)
-    state = np.array([1 - mu + offset, 0, 0, 0, 0, 0])
-    tide = (1 - mu) / (1 + offset) ** 3 + mu / abs(offset) ** 3
-    frequency = np.sqrt((2 - tide + np.sqrt(9 * tide**2 - 8 * tide)) / 2)
-    half = np.pi / frequency
-    unknowns = np.array([state[0], 0, 0, half / time_scale(mu, state)])
-    direction = side * np.array([1, 0, -(frequency**2 + 1 + 2 * tide) / 2, 0])
-    return Member(PLANE, mu, unknowns, direction, 2 * half, 0.0, state).towards(direction)
+def _origin(name: str, mu: float, constants: Constants) -> _Origin:
+    branching = "where it leaves the Lyapunov family"
+    match name.split("-"):
+        case ["dro"]:
+            lowest = origins.lowest_dro(mu, constants.moon_radius(mu))
+            return _Origin(lowest, moon_surface(mu, constants))
+        case ["lyapunov", point]:
+            return _Origin(libration.first_lyapunov(mu, point), f"at {point.upper()}")
+        case ["vertical", point]:
+            return _Origin(libration.first_vertical(mu, point), "at its libration point")
+        case [length, "period", _]:
+            first = libration.first_triangular(mu, length == "short")
+            return _Origin(first, "at its libration point", _up_to(_MOST_SLOWING * first.period))
+        case ["halo", point]:
+            flat = {"where it returns to the plane": lambda one: one.state[2] - 1e-3 * mu**0.5}
+            return _Origin(origins.off_lyapunov(mu, point, PLANE), branching, flat)
+        case ["axial", point]:
+            return _Origin(origins.off_lyapunov(mu, point, AXIS), branching)
+        case ["resonant", "2", "1"]:
+            # It has no end of its own, but turns into the circular orbits about the larger body.
+            circle = {"where it is nearly a circle": lambda one: _eccentricity(one) - _ROUND}
+            return _Origin(origins.resonant(mu, 2, apsis=-1, side=1), None, circle)
+        case ["resonant", "3", "1", *stable]:
+            return _Origin(origins.resonant(mu, 3, apsis=1, side=-1 if stable else 1))
+        case ["dpo"] | ["low", "prograde", "east"]:  # the two arms of one curve
+            shortest = {"where its period is shortest": lambda one: -one.period_slope}
+            return _Origin(origins.about_moon(mu, name), None, _up_to(_LONGEST_DPO), shortest)
+        case ["butterfly"]:
+            return _Origin(origins.about_moon(mu, name), limits=_up_to(_LONGEST_BUTTERFLY))
+        case _:
+            return _Origin(origins.about_moon(mu, name))
 
 
-def _first_halo(mu: float, point: str) -> Member:
-    def lift(member: Member) -> float:
-        return float(PLANE.slopes(mu, member.unknowns)[1][5, 1])
+def _up_to(period: float) -> Limits:
+    return {"at the longest period that is followed": lambda one: period - one.period}
 
-    start = _libration_point(mu, point)
-    for before, after in itertools.pairwise(itertools.chain([start], follow(start))):
-        if lift(before) * lift(after) <= 0:
-            return locate(before, after, lift).towards(np.array([0.0, 1, 0, 0]))
-    raise LostFamily
+
+def _above_ground(
+    name: str, first: Member, beginning: str | None, bodies: Limits
+) -> tuple[Member, str | None]:
+    """A family whose origin passes through a body begins where it comes out."""
+    for surface, height in bodies.items():
+        if height(first) < 0:
+            members, ending = walk(first, {surface: lambda one, height=height: -height(one)})
+            if ending != surface:
+                raise InputError(
+                    f"No {name} orbit was found that clears the bodies at mu = {first.mu:g}. "
+                    "Choose another family."
+                )
+            first, beginning = members[-1], surface
+    return first, beginning
+
+
+def _eccentricity(member: Member) -> float:
+    """About the larger body, of a member that starts at its nearest."""
+    radius = member.state[0] + member.mu
+    return float(radius * (member.state[4] + radius) ** 2 / (1 - member.mu) - 1)

@@ -11,9 +11,11 @@ from fddc_jax.constants import EARTH_MOON, Constants, constants_of
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.runtime.backend import require_float64
 from fddc_jax.seeds import request, stability
-from fddc_jax.seeds.arcs import distances, fly, fly_many, time_scale
+from fddc_jax.seeds.apsides import apsis, path
+from fddc_jax.seeds.arcs import fly, fly_many, jacobi, time_scale
 from fddc_jax.seeds.continuation import LostFamily, Member
 from fddc_jax.seeds.families import Family, members_with_period, trace_family
+from fddc_jax.seeds.loop import Loop
 
 _SMALLEST_MU = 1e-10
 
@@ -24,7 +26,7 @@ class PeriodicOrbit:
 
     family: str
     mu: float
-    state: np.ndarray  # where it crosses y = 0: at apolune, or for a DRO on the Earth's side
+    state: np.ndarray  # where it crosses y = 0 at right angles; about L4 and L5, at apolune
     period: float
     jacobi: float
     monodromy: np.ndarray
@@ -104,9 +106,9 @@ def periodic_orbit(
         )
     if resonance is not None:
         warn_of_units(constants, mu)
-    shape, point, side = [*family.split("-"), "", ""][:3]
+    original, mirror = request.unmirrored(family)
     try:
-        traced = trace_family(shape, point, mu, constants)
+        traced = trace_family(original, mu, constants)
         found = members_with_period(traced, period)
     except (LostFamily, np.linalg.LinAlgError):
         raise InputError(
@@ -115,7 +117,6 @@ def periodic_orbit(
         ) from None
     if not found:
         raise InputError(_range_message(family, traced, period, constants))
-    mirror = np.array([1, 1, -1, 1, 1, -1]) if side == "south" else np.ones(6)
     return _describe(family, _choose(family, found, branch, mirror), mirror, period, constants)
 
 
@@ -152,11 +153,10 @@ def _choose(family: str, found: list[Member], branch: Any, mirror: np.ndarray) -
         + "Choose with branch (--branch in the command):"
     ]
     for number, member in enumerate(found, 1):
-        x, _, z, _, vy, _ = mirror * member.state + 0.0
-        lines.append(
-            f"  branch {number}: x = {x:.6f}, z = {z:.6f}, vy = {vy:.6f}, "
-            f"Jacobi constant {_jacobi(member.mu, member.state):.6f}"
-        )
+        state = _start(member, mirror)
+        parts = zip(("x", "y", "z", "vx", "vy", "vz"), state, strict=True)
+        listed = ", ".join(f"{name} = {value:.6f}" for name, value in parts if value)
+        lines.append(f"  branch {number}: {listed}, Jacobi constant {jacobi(member.mu, state):.6f}")
     raise InputError("\n".join(lines))
 
 
@@ -172,22 +172,23 @@ def _range_message(family: str, traced: Family, period: float, constants: Consta
     )
 
 
+def _start(member: Member, mirror: np.ndarray) -> np.ndarray:
+    mu, state = member.mu, member.state
+    if isinstance(member.closure, Loop):  # it has no crossing to start from, so take apolune
+        state = apsis(mu, *path(mu, state, member.unknowns[-1]), body=1, furthest=True)
+    return mirror * state + 0.0  # adding zero clears the sign of -0.0
+
+
 def _describe(
     family: str, member: Member, mirror: np.ndarray, period: float, constants: Constants
 ) -> PeriodicOrbit:
-    mu, state = member.mu, mirror * member.state + 0.0  # adding zero clears the sign of -0.0
+    mu, state = member.mu, _start(member, mirror)
     monodromy = fly(mu, state, period).jacobian[:6, :6]
     # Eigenvalues are the same all round the orbit, and best conditioned away from both bodies.
     calmest = max(member.state, member.opposite, key=lambda end: time_scale(mu, end))
     eigenvalues = stability.multipliers(mu, calmest, period)
     angles = stability.rotation_numbers(monodromy, eigenvalues)
-    jacobi = _jacobi(mu, state)
+    energy = float(jacobi(mu, state))
     return PeriodicOrbit(
-        family, mu, state, period, jacobi, monodromy, eigenvalues, angles, constants
+        family, mu, state, period, energy, monodromy, eigenvalues, angles, constants
     )
-
-
-def _jacobi(mu: float, state: np.ndarray) -> float:
-    earth, moon = distances(mu, state)
-    potential = state[:2] @ state[:2] / 2 + (1 - mu) / earth + mu / moon
-    return float(2 * potential - state[3:] @ state[3:])

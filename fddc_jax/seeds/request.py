@@ -10,15 +10,31 @@ import numpy as np
 from fddc_jax.constants import SYNODIC_MONTH_DAYS, Constants
 from fddc_jax.errors import InputError
 
+_SIDES = ("north", "south")
 FAMILIES = (
     "dro",
-    "lyapunov-l1",
-    "lyapunov-l2",
-    "halo-l1-north",
-    "halo-l1-south",
-    "halo-l2-north",
-    "halo-l2-south",
+    "dpo",
+    "low-prograde-east",
+    "low-prograde-west",
+    *(f"lyapunov-l{point}" for point in "123"),
+    *(f"halo-l{point}-{side}" for point in "123" for side in _SIDES),
+    *(f"vertical-l{point}" for point in "12345"),
+    *(f"axial-l{point}-{side}" for point in "123" for side in _SIDES),
+    *(f"butterfly-{side}" for side in _SIDES),
+    *(f"{length}-period-l{point}" for length in ("short", "long") for point in "45"),
+    "resonant-2-1",
+    "resonant-3-1",
+    "resonant-3-1-stable",
 )
+
+
+def unmirrored(family: str) -> tuple[str, np.ndarray]:
+    """The family that is traced for this one, and the signs that turn its states into ours."""
+    if family.endswith("-south"):
+        return family.removesuffix("-south"), np.array([1, 1, -1, 1, 1, -1])
+    if family.endswith("-l5"):  # time runs backwards in this mirror
+        return family.replace("-l5", "-l4"), np.array([1, -1, 1, -1, 1, -1])
+    return family.removesuffix("-north"), np.ones(6)
 
 
 def requested_period(period: Any, resonance: Any, constants: Constants) -> float:

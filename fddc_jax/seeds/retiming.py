@@ -4,13 +4,12 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from fddc_jax.constants import EARTH_MOON, Constants
 from fddc_jax.errors import InputError
-from fddc_jax.seeds.arcs import fly, time_scale
-from fddc_jax.seeds.continuation import LostFamily, Member, locate
-from fddc_jax.seeds.families import members_until, surfaces
+from fddc_jax.seeds.arcs import time_scale
+from fddc_jax.seeds.continuation import LostFamily, Member, locate, paced_length
+from fddc_jax.seeds.tracing import members_until, surfaces
 from fddc_jax.seeds.loop import NODES, Loop
 from fddc_jax.seeds.periodic import periodic_states
 
@@ -56,23 +55,11 @@ def _nearest(mu: float, states: np.ndarray, period: float) -> Member:
     calm = np.flatnonzero(scales >= min(_CALM * scales.max(), np.sort(scales)[-NODES]))
     chosen = calm[np.arange(NODES) * len(calm) // NODES]
     durations = np.diff(chosen, append=chosen[0] + len(states)) * period / len(states)
-    lengths = np.array([_paced(mu, *leg) for leg in zip(states[chosen], durations, strict=True)])
+    lengths = np.array(
+        [paced_length(mu, *leg) for leg in zip(states[chosen], durations, strict=True)]
+    )
     loop = Loop(tuple(lengths / lengths.sum()))
     return loop.nearest(mu, np.append(states[chosen], lengths.sum()))
-
-
-def _paced(mu: float, state: np.ndarray, duration: float) -> float:
-    """The paced length of a flight."""
-
-    def overrun(length: float) -> float:
-        if not np.isfinite(time := fly(mu, state, length, paced=True).end[6]):
-            raise LostFamily
-        return float(time - duration)
-
-    most = duration / time_scale(mu, state)
-    while overrun(most) < 0:
-        most *= 2
-    return float(brentq(overrun, 0.0, most, rtol=1e-4))
 
 
 def _continued(first: Member, period: float, constants: Constants) -> Member:

@@ -48,7 +48,8 @@ class Symmetry(NamedTuple):
         period = self.parts * (arc.end[6] + time_slopes @ root.last_step)
         slope = self.parts * time_slopes @ tangent
         unknowns = guess + root.unknowns * scale
-        return Member(self, mu, unknowns, tangent * scale, period, slope, arc.end[:6])
+        sense = np.sign(np.linalg.det(root.before.jacobian)) if guess[1] == 0 else 0.0
+        return Member(self, mu, unknowns, tangent * scale, period, slope, arc.end[:6], sense)
 
 
 PLANE = Symmetry((0, 2, 4), (1, 3, 5), 2)  # crosses y = 0 at right angles, twice
