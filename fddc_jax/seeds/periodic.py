@@ -17,8 +17,6 @@ from fddc_jax.seeds.continuation import LostFamily, Member
 from fddc_jax.seeds.families import Family, members_with_period, trace_family
 from fddc_jax.seeds.loop import Loop
 
-_SMALLEST_MU = 1e-10
-
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class PeriodicOrbit:
@@ -96,14 +94,7 @@ def periodic_orbit(
     if not isinstance(family, str) or family not in request.FAMILIES:
         raise InputError(f"Unknown family {family!r}. Choose from {', '.join(request.FAMILIES)}.")
     period = request.requested_period(period, resonance, constants)
-    mu = constants.mu if mu is None else request.number(mu, "mu", positive=True)
-    if mu > 0.5:
-        raise InputError(f"mu is {mu}. Give the smaller body's share of the mass, at most 0.5.")
-    if mu < _SMALLEST_MU:
-        raise InputError(
-            f"mu is {mu}, and orbits about so small a body are lost to rounding. "
-            f"Give at least {_SMALLEST_MU}."
-        )
+    mu = request.mass_ratio(mu, constants)
     if resonance is not None:
         warn_of_units(constants, mu)
     original, mirror = request.unmirrored(family)

@@ -26,6 +26,8 @@ FAMILIES = (
     "resonant-3-1",
     "resonant-3-1-stable",
 )
+LISSAJOUS = tuple(f"lissajous-l{point}" for point in "123")
+_SMALLEST_MU = 1e-10
 
 
 def unmirrored(family: str) -> tuple[str, np.ndarray]:
@@ -53,6 +55,18 @@ def requested_period(period: Any, resonance: Any, constants: Constants) -> float
     return int(found[2]) / int(found[1]) * SYNODIC_MONTH_DAYS * constants.day
 
 
+def mass_ratio(mu: Any, constants: Constants) -> float:
+    mu = constants.mu if mu is None else number(mu, "mu", positive=True)
+    if mu > 0.5:
+        raise InputError(f"mu is {mu}. Give the smaller body's share of the mass, at most 0.5.")
+    if mu < _SMALLEST_MU:
+        raise InputError(
+            f"mu is {mu}, and orbits about so small a body are lost to rounding. "
+            f"Give at least {_SMALLEST_MU}."
+        )
+    return mu
+
+
 def number(value: Any, name: str, positive: bool = False) -> float:
     try:
         result = math.nan if isinstance(value, str | bool) or np.ndim(value) else float(value)
@@ -70,16 +84,21 @@ def is_choice(value: Any, count: int) -> bool:
     return whole and 1 <= value <= count
 
 
-def split_times(times: Any, period: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each time as the nearest whole revolution, and the rest.
-
-    No arc is then longer than half a period, so an unstable orbit has no time to stray.
-    """
+def finite_times(times: Any) -> np.ndarray:
     try:
         times = np.asarray(times, float)
     except (TypeError, ValueError):
         times = np.array(np.nan)
     if not np.isfinite(times).all():
         raise InputError("times holds something other than finite numbers. Give only those.")
+    return times
+
+
+def split_times(times: Any, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each time as the nearest whole revolution, and the rest.
+
+    No arc is then longer than half a period, so an unstable orbit has no time to stray.
+    """
+    times = finite_times(times)
     revolutions = np.round(times / period)
     return revolutions, times - revolutions * period

@@ -1,0 +1,76 @@
+"""Lissajous orbits about L1, L2 and L3."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.errors import InputError
+from fddc_jax.seeds import request
+from fddc_jax.seeds.balance import Series, grow
+from fddc_jax.seeds.libration import Collinear
+
+_MOST_ERROR = 1e-2
+_TIMES_AT_ONCE = 4096  # each needs a row of some hundred terms
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class LissajousOrbit:
+    """A swing in the plane and one across it, each at its own frequency. All is nondimensional."""
+
+    family: str
+    mu: float
+    x_amplitude: float  # of the main peak in x
+    z_amplitude: float
+    frequencies: np.ndarray  # of those two peaks
+    stability_index: float  # of the libration point, over one `period`
+    error: float  # the largest acceleration that is unaccounted for, as a share of the largest
+    _series: Series = dataclasses.field(repr=False)
+
+    @property
+    def period(self) -> float:
+        """Of the swing in the plane."""
+        return float(2 * np.pi / self.frequencies[0])
+
+    def states(self, times: Any, x_phase: float = 0.0, z_phase: float = 0.0) -> np.ndarray:
+        """Rotating-frame states of shape (..., 6), at times of shape (...) however far apart.
+
+        The two peaks have these phases at time zero.
+        """
+        times = request.finite_times(times)
+        phases = request.number(x_phase, "x_phase"), request.number(z_phase, "z_phase")
+        angles = np.outer(times, self.frequencies) + phases
+        states = [
+            np.hstack([self._series.motion(part), self._series.motion(part, derivative=1)])
+            for part in np.array_split(angles, 1 + times.size // _TIMES_AT_ONCE)
+        ]
+        return np.concatenate(states).reshape(*times.shape, 6)
+
+
+def lissajous_orbit(
+    family: str,
+    *,
+    x_amplitude: float,
+    z_amplitude: float,
+    mu: float | None = None,
+    constants: Constants = EARTH_MOON,
+) -> LissajousOrbit:
+    """The orbit of "lissajous-l1", "lissajous-l2" or "lissajous-l3" whose main peaks in x and z
+    have these amplitudes. About L1 and L2 it swings some three times as far in y as in x.
+    """
+    if not isinstance(family, str) or family not in request.LISSAJOUS:
+        raise InputError(f"Unknown family {family!r}. Choose from {', '.join(request.LISSAJOUS)}.")
+    x = request.number(x_amplitude, "x_amplitude", positive=True)
+    z = request.number(z_amplitude, "z_amplitude", positive=True)
+    mu = request.mass_ratio(mu, constants)
+    at = Collinear(mu, family.removeprefix("lissajous-"))
+    series, share = grow(mu, at, np.array([x, z]))
+    if share < 1 or series.error > _MOST_ERROR:
+        reached = f" They reach about {share * x:.3g} and {share * z:.3g}." * (0 < share < 1)
+        raise InputError(
+            f"No {family} orbit was found with x_amplitude {x:.6g} and z_amplitude {z:.6g}."
+            f"{reached} Lower them, or choose a halo family. A bare number is nondimensional."
+        )
+    index = float(np.cosh(at.growth * 2 * np.pi / series.frequencies[0]))
+    return LissajousOrbit(family, mu, x, z, series.frequencies, index, series.error, series)
