@@ -43,7 +43,9 @@ def grow(mu: float, at: Collinear, amplitudes: np.ndarray) -> tuple[Series, floa
     while share < 1 and stage > _SHORTEST_STAGE * min(longest, 1.0):
         goal = min(share + stage, 1.0)
         linear = ({(0, 0): at.x, (1, 0): x}, {(1, 0): -at.aspect * x}, {(0, 1): z})
-        guess = _scaled(found, goal / share) if share else _scaled(found._replace(terms=linear), goal)
+        guess = (
+            _scaled(found, goal / share) if share else _scaled(found._replace(terms=linear), goal)
+        )
         if (better := _balanced(mu, guess, _ORDERS[0])) is None:
             stage /= 2
         else:

@@ -9,11 +9,12 @@ import numpy as np
 from fddc_jax.constants import Constants
 from fddc_jax.errors import InputError
 from fddc_jax.seeds import libration, origins
+from fddc_jax.seeds.arcs import jacobi
 from fddc_jax.seeds.continuation import Member, locate
 from fddc_jax.seeds.symmetry import AXIS, PLANE
 from fddc_jax.seeds.tracing import Limits, moon_surface, surfaces, walk
 
-_NEAREST_AT_CROSSINGS = ("dro", "lyapunov", "halo")
+_PLAIN = ("dro", "lyapunov", "halo", "long")  # nearest the bodies where y = 0, or never near
 _LONGEST_BUTTERFLY = 12.0  # beyond it they leave the smaller body
 _LONGEST_DPO = 10.0  # beyond it they are too unstable to close
 _MOST_SLOWING = 1.5  # of the period about L4, which at a small mass ratio has no bound
@@ -37,7 +38,7 @@ class _Origin(NamedTuple):
 def trace_family(name: str, mu: float, constants: Constants) -> Family:
     """Follow a family from end to end. Its name is one that `request.unmirrored` gives."""
     first, beginning, limits, backward_limits = _origin(name, mu, constants)
-    bodies = surfaces(mu, constants, name.startswith(_NEAREST_AT_CROSSINGS))
+    bodies = surfaces(mu, constants, name.startswith(_PLAIN))
     if name != "dro":
         first, beginning = _above_ground(name, first, beginning, bodies)
     earlier: list[Member] = []
@@ -65,9 +66,16 @@ def _origin(name: str, mu: float, constants: Constants) -> _Origin:
             return _Origin(libration.first_lyapunov(mu, point), f"at {point.upper()}")
         case ["vertical", point]:
             return _Origin(libration.first_vertical(mu, point), "at its libration point")
-        case [length, "period", _]:
-            first = libration.first_triangular(mu, length == "short")
-            return _Origin(first, "at its libration point", _up_to(_MOST_SLOWING * first.period))
+        case ["short", "period", _]:
+            return _Origin(libration.first_triangular(mu, is_short=True), "at its libration point")
+        case ["long", "period", _]:
+            first = libration.first_triangular(mu, is_short=False)
+            level = jacobi(mu, first.state)  # below it, they are mostly short-period loops
+            limits = _up_to(_MOST_SLOWING * first.period)
+            limits["back at the point's Jacobi constant"] = lambda one: (
+                jacobi(mu, one.state) - level
+            )
+            return _Origin(first, "at its libration point", limits)
         case ["halo", point]:
             flat = {"where it returns to the plane": lambda one: one.state[2] - 1e-3 * mu**0.5}
             return _Origin(origins.off_lyapunov(mu, point, PLANE), branching, flat)

@@ -8,6 +8,7 @@ from fddc_jax.seeds.arcs import time_scale
 from fddc_jax.seeds.continuation import Member
 from fddc_jax.seeds.loop import NODES, Loop
 from fddc_jax.seeds.symmetry import BOTH, PLANE, Symmetry
+from fddc_jax.seeds.tadpole import Tadpole, cartesian_slopes, polar
 
 _ROUTH = (1 - (23 / 27) ** 0.5) / 2  # the mass ratio above which L4 and L5 are unstable
 
@@ -55,7 +56,13 @@ def first_triangular(mu: float, is_short: bool) -> Member:
     frequency = np.sqrt((1 + root if is_short else 1 - root) / 2)
     coupling = 27**0.5 / 4 * (1 - 2 * mu)
     swing = np.array([coupling + 2j * frequency, -(frequency**2) - 0.75, 0])
-    return _about_l4(mu, frequency, swing)
+    first = _about_l4(mu, frequency, swing)
+    if is_short:
+        return first
+    node = polar(first.state)
+    swings = first.tangent[:-1].reshape(-1, 6) @ np.linalg.inv(cartesian_slopes(node)).T
+    unknowns = np.append(np.tile(node, NODES), first.unknowns[-1])
+    return first._replace(closure=Tadpole(), unknowns=unknowns).towards(np.append(swings, 0.0))
 
 
 def _at_rest(closure: Symmetry, mu: float, x: float, frequency: float) -> Member:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from fddc_jax.seeds.arcs import fly
+from fddc_jax.seeds.arcs import Arc, fly
 from fddc_jax.seeds.continuation import NEWTON, LostFamily, Member, state_scale, unit
 from fddc_jax.seeds.newton import Linearised, find_root
 from fddc_jax.seeds.stability import symplectic_dual
@@ -24,7 +24,9 @@ class Loop(NamedTuple):
         return unknowns[:6]
 
     def scale(self, mu: float, unknowns: np.ndarray) -> np.ndarray:
-        sizes = np.array([state_scale(mu, node) for node in unknowns[:-1].reshape(-1, 6)])
+        sizes = np.array(
+            [state_scale(mu, self.start(node)) for node in unknowns[:-1].reshape(-1, 6)]
+        )
         return np.append(sizes * np.sqrt(NODES), unknowns[-1])
 
     def settle(self, mu: float, guess: np.ndarray, heading: np.ndarray) -> Member:
@@ -42,7 +44,7 @@ class Loop(NamedTuple):
         tangent = unit(np.linalg.solve(root.before.jacobian, np.eye(len(normal))[-1])[:-1])
         period, slope = time + time_slopes @ root.last_step[:-1], time_slopes @ tangent
         unknowns = guess + root.unknowns[:-1] * scale
-        opposite = unknowns[:-1].reshape(-1, 6)[NODES // 2]
+        opposite = self.start(unknowns[:-1].reshape(-1, 6)[NODES // 2])
         return Member(self, mu, unknowns, tangent * scale, period, slope, opposite)
 
     def nearest(self, mu: float, guess: np.ndarray) -> Member:
@@ -60,11 +62,17 @@ class Loop(NamedTuple):
             guess = guess + step * scale * min(1.0, _LONGEST_DAMPED_STEP / size)
         raise LostFamily
 
+    def _leg(self, mu: float, node: np.ndarray, length: float) -> Arc:
+        return fly(mu, node, length, paced=True)
+
+    def _energy_gradient(self, node: np.ndarray, flow: np.ndarray) -> np.ndarray:
+        return symplectic_dual(flow)
+
     def _gaps(self, mu: float, unknowns: np.ndarray, scale: np.ndarray) -> Linearised:
         """The scaled gaps, and a last row that keeps the nodes from sliding along the orbit."""
         nodes, sizes = unknowns[:-1].reshape(-1, 6), scale[:-1]
         lengths = np.multiply(self.shares, unknowns[-1])
-        arcs = [fly(mu, *leg, paced=True) for leg in zip(nodes, lengths, strict=True)]
+        arcs = [self._leg(mu, *leg) for leg in zip(nodes, lengths, strict=True)]
         ends, rates = np.array([a.end for a in arcs]), np.array([a.rate for a in arcs])
         slopes = np.array([a.jacobian[:, :6] for a in arcs])
         stretch = rates * np.array(self.shares)[:, None]
@@ -76,7 +84,7 @@ class Loop(NamedTuple):
         flow = np.roll(rates[:, :6], 1, axis=0)
         # The flow keeps the energy, which makes one equation redundant. An unknown that would
         # change it, and so comes out as zero, makes the system square.
-        unfolding = unit(symplectic_dual(flow).ravel() * sizes)
+        unfolding = unit(np.concatenate([*map(self._energy_gradient, nodes, flow)]) * sizes)
         phase = np.append(unit(flow.ravel() / sizes), [0.0, 0.0])
         matrix = np.vstack([np.column_stack([by_unknowns, unfolding]), phase])
         time_slopes = np.append(slopes[:, 6], stretch[:, 6].sum()) * scale
