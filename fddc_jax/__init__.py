@@ -28,6 +28,7 @@ _EXPORTS = {
     "propagation.trajectory": ("Trajectory", "propagate"),
     "spectrum.analysis": ("Peaks", "analyze"),
     "seeds.periodic": ("PeriodicOrbit", "periodic_orbit"),
+    "seeds.lissajous": ("LissajousOrbit", "lissajous_orbit"),
     "seeds.torus": ("Torus", "invariant_torus"),
     "seeds.frozen": ("averaged_frequencies", "frozen_orbit"),
     "correction.modes": ("Mode",),

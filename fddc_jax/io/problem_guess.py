@@ -40,7 +40,7 @@ def read_guess(field: Field) -> dict[str, Any]:
             "frame": fields.choice(*rules.FRAMES),
             "state": _state,
             "elements": _elements,
-            "family": fields.choice(*FAMILIES),
+            "family": _family,
             "period": fields.positive(fields.quantity("time")),
             "resonance": _resonance,
             "branch": fields.integer(1, 100),
@@ -140,6 +140,13 @@ def _state(field: Field) -> tuple[float, ...]:
 
 def _satellite(field: Field) -> str:
     return str(field.value) if type(field.value) is int else fields.text(field)  # or a NAIF number
+
+
+def _family(field: Field) -> str:
+    name = field.value.strip().lower() if isinstance(field.value, str) else None
+    if name not in FAMILIES:
+        raise field.refusal(f"Choose from {', '.join(FAMILIES)}.")
+    return name
 
 
 def _resonance(field: Field) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.constants import EARTH_MOON, Constants, constants_of
 from fddc_jax.errors import InputError
 from fddc_jax.seeds import request
 from fddc_jax.seeds.balance import Series, grow
@@ -54,6 +54,7 @@ def lissajous_orbit(
     x_amplitude: float,
     z_amplitude: float,
     mu: float | None = None,
+    system: str | None = None,
     constants: Constants = EARTH_MOON,
 ) -> LissajousOrbit:
     """The orbit of "lissajous-l1", "lissajous-l2" or "lissajous-l3" whose main peaks in x and z
@@ -63,7 +64,7 @@ def lissajous_orbit(
         raise InputError(f"Unknown family {family!r}. Choose from {', '.join(request.LISSAJOUS)}.")
     x = request.number(x_amplitude, "x_amplitude", positive=True)
     z = request.number(z_amplitude, "z_amplitude", positive=True)
-    mu = request.mass_ratio(mu, constants)
+    mu = request.mass_ratio(mu, constants_of(system, constants))
     at = Collinear(mu, family.removeprefix("lissajous-"))
     series, share = grow(mu, at, np.array([x, z]))
     if share < 1 or series.error > _MOST_ERROR:

@@ -85,12 +85,14 @@ def periodic_orbit(
     """The orbit of a family that has a period, or a resonance: "9:2" is nine revolutions in two
     synodic months.
 
-    The families are "dro", "lyapunov-l1", "lyapunov-l2", "halo-l1-north", "halo-l1-south",
-    "halo-l2-north" and "halo-l2-south". Where the period occurs more than once, `branch` chooses,
+    The families include "dro", "lyapunov-l1", "halo-l2-south" and "vertical-l1"; any other name is
+    refused with the whole list. Where the period occurs more than once, `branch` chooses,
     counting from 1 at the family's beginning. `system` names other bodies, such as "sun-earth".
     """
     require_float64()
     constants = constants_of(system, constants)
+    if isinstance(family, str) and family in request.LISSAJOUS:
+        raise InputError(f"A {family} orbit is not periodic. Call fddc.lissajous_orbit.")
     if not isinstance(family, str) or family not in request.FAMILIES:
         raise InputError(f"Unknown family {family!r}. Choose from {', '.join(request.FAMILIES)}.")
     period = request.requested_period(period, resonance, constants)
@@ -103,8 +105,8 @@ def periodic_orbit(
         found = members_with_period(traced, period)
     except (LostFamily, np.linalg.LinAlgError):
         raise InputError(
-            f"The {family} family was lost on the way to period {period:.12g} at "
-            f"mu = {mu:g}. Try a period further from the family's ends, or a larger mu."
+            f"The {family} family was lost on the way to period {period:.12g} at mu = {mu:g}, "
+            "where it may not exist. Try a period further from its ends, or a mu nearer 0.01."
         ) from None
     if not found:
         raise InputError(_range_message(family, traced, period, constants))

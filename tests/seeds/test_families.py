@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from fddc_jax.constants import DAY, EARTH_MOON, Constants
+from fddc_jax.constants import DAY, EARTH_MOON, KM, Constants
 from fddc_jax.errors import InputError
 from fddc_jax.seeds.families import trace_family
 from fddc_jax.seeds.periodic import periodic_orbit
 
 JPL_MU = 0.01215058560962404
-SUN_EARTH_MU = 3.0404e-6
+
 # Rows of JPL's Three-Body Periodic Orbits catalog (ssd.jpl.nasa.gov/tools/periodic_orbits.html):
 # a state, the share of the period at which our orbit has it, the Jacobi constant, the period and
 # the stability index. Each southern or L5 row is the mirror image of the catalog's.
@@ -54,8 +54,8 @@ def time_nearest(orbit, state):
     return time
 
 
-def periods_of(family, mu=JPL_MU, constants=EARTH_MOON):
-    return [member.period for member in trace_family(family, mu, constants).members]
+def periods_of(family):
+    return [member.period for member in trace_family(family, JPL_MU, EARTH_MOON).members]
 
 
 @pytest.mark.parametrize("family", CATALOG)
@@ -100,3 +100,67 @@ def test_resonant_orbits_match_published_ones(family, x, vy, period):
     """They are from github.com/BinBraik/cislunar_orbital_network, at a Jacobi constant of 3.1294."""
     orbit = periodic_orbit(family, period=period, mu=0.0121505842705716)
     np.testing.assert_allclose(orbit.state, [x, 0, 0, 0, vy, 0], rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("family", "period"),
+    [
+        ("low-prograde-west", 2.0),
+        ("low-prograde-east", 2.0),
+        ("axial-l2-north", 4.2),
+        ("butterfly-south", 3.0),
+        ("halo-l3-south", 6.28315),
+        ("resonant-3-1-stable", 6.28317),
+    ],
+)
+def test_sun_earth_orbits_close_under_scipy(family, period, scipy_flight):
+    orbit = periodic_orbit(family, period=period, system="sun-earth")
+    half, whole = scipy_flight(orbit.mu, orbit.state, [period / 2, period])
+    np.testing.assert_allclose(whole, orbit.state, rtol=0, atol=1e-9)
+    assert np.abs(half - orbit.state).max() > 1e-4  # so not a shorter orbit flown twice
+    assert (orbit.state[2] < 0) == ("south" in family)
+
+
+def test_the_low_prograde_families_stay_apart_where_they_nearly_cross():
+    sun_earth = Constants(system="sun-earth")
+    west = trace_family("low-prograde-west", sun_earth.mu, sun_earth)
+    assert west.beginning == "at the Earth's surface"
+    assert west.members[0].period < 0.002  # an hour and a half
+
+
+@pytest.mark.parametrize(("family", "period"), [("vertical-l5", 6.29), ("short-period-l5", 6.5)])
+def test_l5_orbits_close_and_start_at_apolune(family, period, scipy_flight):
+    orbit = periodic_orbit(family, period=period, mu=JPL_MU)
+    flown = scipy_flight(JPL_MU, orbit.state, np.linspace(0, period, 65))
+    np.testing.assert_allclose(flown[-1], orbit.state, rtol=0, atol=1e-10)
+    ranges = np.linalg.norm(flown[:, :3] - [1 - JPL_MU, 0, 0], axis=1)
+    assert ranges.max() - ranges[0] < 1e-9 and flown[:, 1].mean() < -0.1
+
+
+def test_a_family_ends_at_a_surface_that_it_meets_off_the_axis(scipy_flight):
+    period = max(periods_of("low-prograde-east")) - 1e-8
+    orbit = periodic_orbit("low-prograde-east", period=period, mu=JPL_MU)
+    flown = scipy_flight(JPL_MU, orbit.state, np.linspace(0, period / 2, 50000), 1e-11)
+    ranges = np.linalg.norm(flown[:, :3] - [1 - JPL_MU, 0, 0], axis=1)
+    assert ranges.min() / KM == pytest.approx(1737.4, abs=0.1)
+
+
+@pytest.mark.parametrize("days", [3, 13, 20, 27])
+def test_dros_last_from_days_to_nearly_a_month(days, scipy_flight):
+    orbit = periodic_orbit("dro", period=days * DAY)
+    end = scipy_flight(orbit.mu, orbit.state, [orbit.period])[0]
+    np.testing.assert_allclose(end, orbit.state, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "cause"),
+    [
+        ("vertical", {}, "Choose from dro, .*vertical-l5.*resonant-3-1-stable"),
+        ("lissajous-l2", {}, "lissajous_orbit"),
+        ("axial-l1-south", {"mu": JPL_MU}, r"between 3\.949\d+ and 4\.065.*meets another family"),
+        ("short-period-l4", {"mu": 0.04}, r"only below 0\.038521"),
+    ],
+)
+def test_what_does_not_exist_is_refused(family, options, cause):
+    with pytest.raises(InputError, match=cause):
+        periodic_orbit(family, period=3.0, **options)

@@ -8,7 +8,6 @@ from fddc_jax.cli.main import main
 from fddc_jax.constants import DAY, KM
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.seeds.periodic import periodic_orbit
-from fddc_jax.seeds.request import FAMILIES
 
 JPL_MU = 0.01215058560962404  # of the JPL three-body periodic orbit catalog
 NRHO_STATE = [1.021872694910347, 0, -0.18199401578785213, 0, -0.10293194708724515, 0]
@@ -65,7 +64,9 @@ def test_the_dros_centre_eigenvalue_is_the_papers():
 
 
 @pytest.mark.parametrize("mu", [3e-6, 1e-3, 0.1, 0.5])
-@pytest.mark.parametrize("family", [name for name in FAMILIES if "north" not in name])
+@pytest.mark.parametrize(
+    "family", ["dro", "lyapunov-l1", "lyapunov-l2", "halo-l1-south", "halo-l2-south"]
+)
 def test_any_period_in_range_closes_under_scipy(family, mu, scipy_flight):
     low, high = period_range(family, mu=mu)
     period = np.random.default_rng([len(family), int(1e6 * mu)]).uniform(low, min(high, 6.0))

@@ -1,20 +1,24 @@
-"""Find one periodic orbit of the CR3BP, by its family and its period."""
+"""Find one orbit of the CR3BP, by its family and its period or size."""
 
 import argparse
 import json
 from typing import Any
 
 from fddc_jax.constants import SYSTEMS, Constants
+from fddc_jax.errors import InputError
 from fddc_jax.runtime.backend import use_persistent_cache
-from fddc_jax.seeds.request import FAMILIES
+from fddc_jax.seeds.request import FAMILIES, LISSAJOUS
 from fddc_jax.units import parse_quantity
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("family", metavar="FAMILY", choices=FAMILIES, help=", ".join(FAMILIES))
+    names = FAMILIES + LISSAJOUS
+    parser.add_argument("family", metavar="FAMILY", choices=names, help=", ".join(names))
     size = parser.add_mutually_exclusive_group(required=True)
     size.add_argument("--period", metavar="P", help='nondimensional, or with a unit: "6.56 day"')
     size.add_argument("--resonance", metavar="N:M", help="N revolutions in M synodic months")
+    size.add_argument("--x-amplitude", metavar="A", help='of a Lissajous orbit: "3000 km"')
+    parser.add_argument("--z-amplitude", metavar="A", help="likewise, out of the plane")
     parser.add_argument("--system", default="earth-moon", metavar="NAME", help=", ".join(SYSTEMS))
     parser.add_argument("--mu", type=float, help="the mass ratio (default: the system's)")
     parser.add_argument(
@@ -25,7 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     constants = Constants(system=arguments.system)
-    period, has_unit = _period(arguments.period, constants)
+    if arguments.family in LISSAJOUS:
+        return _run_lissajous(arguments, constants)
+    if (arguments.x_amplitude, arguments.z_amplitude) != (None, None):
+        raise InputError(f"Amplitudes size a Lissajous orbit. Give {arguments.family} a period.")
+    period, has_unit = _quantity(arguments.period, "time", constants)
     use_persistent_cache()
     from fddc_jax.seeds.periodic import periodic_orbit, warn_of_units
 
@@ -43,14 +51,42 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _period(text: str | None, constants: Constants) -> tuple[float | None, bool]:
-    """The nondimensional period, and whether it was given with a unit."""
+def _run_lissajous(arguments: argparse.Namespace, constants: Constants) -> int:
+    texts = arguments.x_amplitude, arguments.z_amplitude
+    if None in texts or arguments.branch is not None:
+        raise InputError(
+            f"{arguments.family} has no period or branch. Give --x-amplitude and --z-amplitude."
+        )
+    x, z = (_quantity(text, "length", constants)[0] for text in texts)
+    from fddc_jax.seeds.lissajous import lissajous_orbit
+
+    orbit = lissajous_orbit(
+        arguments.family, x_amplitude=x, z_amplitude=z, mu=arguments.mu, constants=constants
+    )
+    record = {
+        "family": orbit.family,
+        "system": constants.system,
+        "mu": orbit.mu,
+        "state": orbit.states(0.0).tolist(),
+        "x_amplitude": x,
+        "z_amplitude": z,
+        "frequencies": orbit.frequencies.tolist(),
+        "stability_index": orbit.stability_index,
+        "error": orbit.error,
+    }
+    lines = (f"{name.replace('_', ' '):<20}{value}" for name, value in record.items())
+    print(json.dumps({"format": 1} | record) if arguments.json else "\n".join(lines))
+    return 0
+
+
+def _quantity(text: str | None, kind: Any, constants: Constants) -> tuple[Any, bool]:
+    """The nondimensional value, and whether it was given with a unit."""
     if text is None:
         return None, False
     try:
         return float(text), False
     except ValueError:
-        return parse_quantity(text, "time", constants), True
+        return parse_quantity(text, kind, constants), True
 
 
 def _record(orbit: Any) -> dict[str, Any]:
