@@ -34,7 +34,7 @@ class Series(NamedTuple):
 
 
 def grow(mu: float, at: Collinear, amplitudes: np.ndarray) -> tuple[Series, float]:
-    """Outward from the point: the last series found, and the share of the amplitudes that it has."""
+    """Outward from the point: the last series found, and its share of the amplitudes."""
     x, z = amplitudes
     found = Series(({(0, 0): at.x}, {}, {}), np.array([at.in_plane, at.vertical]))
     reach = min(abs(at.x + mu), abs(at.x - 1 + mu))

@@ -1,6 +1,7 @@
 """Pseudo-arclength continuation of periodic orbits, however they are closed."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
@@ -62,9 +63,9 @@ class Member(NamedTuple):
 Measure = Callable[[Member], float]
 
 
-def follow(member: Member) -> Iterator[Member]:
+def follow(member: Member, longest: float = _LONGEST_STEP) -> Iterator[Member]:
     """The members after this one, for as long as they can be found."""
-    step, bend = 0.02, np.zeros_like(member.tangent)
+    step, bend = min(0.02, longest), np.zeros_like(member.tangent)
     for _ in range(_MOST_STEPS):
         guess = member.unknowns + step * member.tangent + step**2 / 2 * bend
         found = _try_step(member, guess, step)
@@ -74,14 +75,26 @@ def follow(member: Member) -> Iterator[Member]:
                 return
             continue
         bend = (found.tangent - member.tangent) / step
-        member, step = found, min(1.3 * step, _LONGEST_STEP)
+        member, step = found, min(1.3 * step, longest)
         yield member
 
 
 def locate(before: Member, after: Member, measure: Measure) -> Member:
     """The member between two neighbours at which `measure`, which changes sign, is zero."""
-    member_at = _between(before, after)
-    return member_at(brentq(lambda part: measure(member_at(part)), 0.0, 1.0, xtol=1e-14))
+
+    def between(before: Member, after: Member) -> Member:
+        member_at = _between(before, after)
+        return member_at(brentq(lambda part: measure(member_at(part)), 0.0, 1.0, xtol=1e-14))
+
+    with contextlib.suppress(LostFamily):
+        return between(before, after)
+    # They are too far apart to interpolate, so go over the ground again in shorter steps.
+    chord = (after.unknowns - before.unknowns) / before.closure.scale(before.mu, before.unknowns)
+    for member in itertools.islice(follow(before, float(np.linalg.norm(chord)) / 6), 30):
+        if measure(before) * measure(member) <= 0:
+            return between(before, member)
+        before = member
+    raise LostFamily
 
 
 def approach(before: Member, after: Member, measure: Measure) -> Member:

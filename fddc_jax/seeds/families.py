@@ -4,8 +4,6 @@ import functools
 import itertools
 from typing import NamedTuple
 
-import numpy as np
-
 from fddc_jax.constants import Constants
 from fddc_jax.errors import InputError
 from fddc_jax.seeds import libration, origins

@@ -74,7 +74,10 @@ def resonant(mu: float, turns: int, apsis: int, side: int) -> Member:
 
     length = paced_length(_KEPLER_MU, PLANE.start(ellipse(_KEPLER_MU)), np.pi)
     rounder = -apsis * side * np.eye(4)[0]
-    return _carried(lambda mu: np.append(ellipse(mu), length), _KEPLER_MU, mu, rounder)
+    found = _carried(lambda mu: np.append(ellipse(mu), length), _KEPLER_MU, mu, rounder)
+    if abs(found.period - 2 * np.pi) > np.pi / turns:  # a large mu has made it another orbit
+        raise LostFamily
+    return found
 
 
 def _carried(

@@ -9,9 +9,9 @@ from fddc_jax.constants import EARTH_MOON, Constants
 from fddc_jax.errors import InputError
 from fddc_jax.seeds.arcs import time_scale
 from fddc_jax.seeds.continuation import LostFamily, Member, locate, paced_length
-from fddc_jax.seeds.tracing import members_until, surfaces
 from fddc_jax.seeds.loop import NODES, Loop
 from fddc_jax.seeds.periodic import periodic_states
+from fddc_jax.seeds.tracing import members_until, surfaces
 
 _CALM = 0.25  # of the longest time scale; nearer a body, another model's states mislead
 _PHASE_SAMPLES = 128

@@ -97,7 +97,7 @@ def test_families_end_or_turn_at_the_catalogs_extreme_periods(family, end, perio
     ],
 )
 def test_resonant_orbits_match_published_ones(family, x, vy, period):
-    """They are from github.com/BinBraik/cislunar_orbital_network, at a Jacobi constant of 3.1294."""
+    """From github.com/BinBraik/cislunar_orbital_network, at a Jacobi constant of 3.1294."""
     orbit = periodic_orbit(family, period=period, mu=0.0121505842705716)
     np.testing.assert_allclose(orbit.state, [x, 0, 0, 0, vy, 0], rtol=0, atol=1e-8)
 
