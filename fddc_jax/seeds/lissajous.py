@@ -68,7 +68,7 @@ def lissajous_orbit(
     at = Collinear(mu, family.removeprefix("lissajous-"))
     series, share = grow(mu, at, np.array([x, z]))
     if share < 1 or series.error > _MOST_ERROR:
-        reached = f" They reach about {share * x:.3g} and {share * z:.3g}." * (0 < share < 1)
+        reached = f" They reach about {share * x:.3g} and {share * z:.3g}." if 0 < share < 1 else ""
         raise InputError(
             f"No {family} orbit was found with x_amplitude {x:.6g} and z_amplitude {z:.6g}."
             f"{reached} Lower them, or choose a halo family. A bare number is nondimensional."

@@ -63,8 +63,8 @@ def test_orbits_match_the_jpl_catalog(family):
     state, share, jacobi, period, index = CATALOG[family]
     orbit = periodic_orbit(family, period=period, mu=JPL_MU)
     time = time_nearest(orbit, state) if share is None else share * period
-    np.testing.assert_allclose(orbit.states(time), state, rtol=0, atol=1e-8)
-    assert orbit.jacobi == pytest.approx(jacobi, abs=1e-8)
+    np.testing.assert_allclose(orbit.states(time), state, rtol=0, atol=1e-9)
+    assert orbit.jacobi == pytest.approx(jacobi, abs=1e-9)
     assert orbit.stability_index == pytest.approx(index, rel=1e-5)  # noisy from perilune
 
 
@@ -99,7 +99,7 @@ def test_families_end_or_turn_at_the_catalogs_extreme_periods(family, end, perio
 def test_resonant_orbits_match_published_ones(family, x, vy, period):
     """From github.com/BinBraik/cislunar_orbital_network, at a Jacobi constant of 3.1294."""
     orbit = periodic_orbit(family, period=period, mu=0.0121505842705716)
-    np.testing.assert_allclose(orbit.state, [x, 0, 0, 0, vy, 0], rtol=0, atol=1e-8)
+    np.testing.assert_allclose(orbit.state, [x, 0, 0, 0, vy, 0], rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize(
