@@ -8,7 +8,7 @@ from fddc_jax.constants import Constants
 from fddc_jax.errors import InputError
 from fddc_jax.seeds import libration, origins
 from fddc_jax.seeds.arcs import jacobi
-from fddc_jax.seeds.continuation import Member, locate
+from fddc_jax.seeds.continuation import Measure, Member, locate
 from fddc_jax.seeds.symmetry import AXIS, PLANE
 from fddc_jax.seeds.tracing import Limits, moon_surface, surfaces, walk
 
@@ -104,7 +104,7 @@ def _above_ground(
     """A family whose origin passes through a body begins where it comes out."""
     for surface, height in bodies.items():
         if height(first) < 0:
-            members, ending = walk(first, {surface: lambda one, height=height: -height(one)})
+            members, ending = walk(first, {surface: functools.partial(_depth, height)})
             if ending != surface:
                 raise InputError(
                     f"No {name} orbit was found that clears the bodies at mu = {first.mu:g}. "
@@ -112,6 +112,10 @@ def _above_ground(
                 )
             first, beginning = members[-1], surface
     return first, beginning
+
+
+def _depth(height: Measure, member: Member) -> float:
+    return -height(member)
 
 
 def _eccentricity(member: Member) -> float:
