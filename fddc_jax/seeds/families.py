@@ -104,7 +104,7 @@ def _above_ground(
     """A family whose origin passes through a body begins where it comes out."""
     for surface, height in bodies.items():
         if height(first) < 0:
-            members, ending = walk(first, {surface: functools.partial(_depth, height)})
+            members, ending = walk(first, _until_out(surface, height, first))
             if ending != surface:
                 raise InputError(
                     f"No {name} orbit was found that clears the bodies at mu = {first.mu:g}. "
@@ -114,8 +114,9 @@ def _above_ground(
     return first, beginning
 
 
-def _depth(height: Measure, member: Member) -> float:
-    return -height(member)
+def _until_out(surface: str, height: Measure, first: Member) -> Limits:
+    floor = 1.01 * height(first)
+    return {surface: lambda one: -height(one), "sinking": lambda one: height(one) - floor}
 
 
 def _eccentricity(member: Member) -> float:
