@@ -107,6 +107,15 @@ class FamilyGuess:
 
 
 @dataclasses.dataclass(frozen=True)
+class LissajousGuess:
+    family: str
+    x_amplitude: float
+    z_amplitude: float
+    x_phase: float | None = None
+    z_phase: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
 class ResultGuess:
     path: Path
     satellite: str | None = None
@@ -118,7 +127,7 @@ class TrajectoryGuess:
     satellite: str | None = None
 
 
-Guess = StateGuess | ElementsGuess | FamilyGuess | ResultGuess | TrajectoryGuess
+Guess = StateGuess | ElementsGuess | FamilyGuess | LissajousGuess | ResultGuess | TrajectoryGuess
 
 
 @dataclasses.dataclass(frozen=True)

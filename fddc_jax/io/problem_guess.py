@@ -11,6 +11,7 @@ from fddc_jax.io.problem_data import (
     ElementsGuess,
     FamilyGuess,
     Guess,
+    LissajousGuess,
     ModelSpec,
     PublishedElementsGuess,
     ResultGuess,
@@ -18,13 +19,15 @@ from fddc_jax.io.problem_data import (
     TrajectoryGuess,
 )
 from fddc_jax.io.problem_fields import Field, require
-from fddc_jax.seeds.request import FAMILIES, requested_period
+from fddc_jax.seeds.request import FAMILIES, LISSAJOUS, requested_period
 from fddc_jax.units import mean_from_true
 
+_PERIODIC_KEYS = {"period", "resonance", "branch", "torus_amplitude"}
+_LISSAJOUS_KEYS = {"x_amplitude", "z_amplitude", "x_phase", "z_phase"}
 _KINDS = {
     "state": {"frame", "state"},
     "elements": {"elements"},
-    "family": {"family", "period", "resonance", "branch", "torus_amplitude"},
+    "family": {"family", *_PERIODIC_KEYS, *_LISSAJOUS_KEYS},
     "result": {"result"},
     "trajectory": {"trajectory"},
 }
@@ -45,6 +48,10 @@ def read_guess(field: Field) -> dict[str, Any]:
             "resonance": _resonance,
             "branch": fields.integer(1, 100),
             "torus_amplitude": fields.positive(fields.quantity("length")),
+            "x_amplitude": fields.positive(fields.quantity("length")),
+            "z_amplitude": fields.positive(fields.quantity("length")),
+            "x_phase": fields.angle,
+            "z_phase": fields.angle,
             "result": fields.path,
             "trajectory": fields.path,
             "satellite": _satellite,
@@ -64,6 +71,8 @@ def merge_guesses(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]
     """A satellite's guess adds to a shared one of its kind, and replaces one of another kind."""
     if _kind(own) and _kind(shared) not in (None, _kind(own)):
         return own
+    if "family" in own:
+        shared = {key: shared[key] for key in shared.keys() - _foreign_keys(own["family"])}
     if own.keys() & {"period", "resonance"}:
         shared = {key: shared[key] for key in shared.keys() - {"period", "resonance"}}
     merged = shared | own
@@ -144,8 +153,8 @@ def _satellite(field: Field) -> str:
 
 def _family(field: Field) -> str:
     name = field.value.strip().lower() if isinstance(field.value, str) else None
-    if name not in FAMILIES:
-        raise field.refusal(f"Choose from {', '.join(FAMILIES)}.")
+    if name not in FAMILIES + LISSAJOUS:
+        raise field.refusal(f"Choose from {', '.join(FAMILIES + LISSAJOUS)}.")
     return name
 
 
@@ -157,8 +166,21 @@ def _resonance(field: Field) -> str:
     return field.value
 
 
-def _family_guess(values: dict[str, Any], constants: Constants) -> FamilyGuess:
+def _foreign_keys(family: str) -> set[str]:
+    return _PERIODIC_KEYS if family in LISSAJOUS else _LISSAJOUS_KEYS
+
+
+def _family_guess(values: dict[str, Any], constants: Constants) -> FamilyGuess | LissajousGuess:
     require(values, "guess", "family")
+    family = values["family"]
+    if foreign := values.keys() & _foreign_keys(family):
+        size = "x_amplitude and z_amplitude" if family in LISSAJOUS else "period or resonance"
+        raise InputError(
+            f"guess.{min(foreign)} does not suit {family}, which takes {size}. Drop it."
+        )
+    if family in LISSAJOUS:
+        require(values, "guess", "x_amplitude", "z_amplitude")
+        return LissajousGuess(**values)
     if "resonance" in values:
         values = values | {"period": requested_period(None, values["resonance"], constants)}
     if "period" not in values:

@@ -15,6 +15,7 @@ from fddc_jax.io.constraints import read_constraints
 from fddc_jax.io.problem_data import (
     ElementsGuess,
     FamilyGuess,
+    LissajousGuess,
     Problem,
     SatelliteSpec,
     ShootingSpec,
@@ -67,7 +68,7 @@ def read_problem(text: str, base_directory: Path, defaults: Constants = EARTH_MO
     shooting = None
     if "shooting" in sections:
         shooting = _shooting(sections["shooting"], span, satellites, model.mu)
-    is_named = all(isinstance(satellite.guess, FamilyGuess) for satellite in satellites)
+    is_named = all(isinstance(one.guess, FamilyGuess | LissajousGuess) for one in satellites)
     if not (satellites[0].modes or (shooting.kind == "multiple" if shooting else is_named)):
         raise InputError(
             "modes is missing. Add a table like [modes.C], or [shooting] for continuity alone."

@@ -70,6 +70,8 @@ def path_of(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) 
             return _flown(model, from_elements(model, Elements(*elements), frame=frame))
         case data.FamilyGuess():
             return _from_family(problem, model, guess, satellite.modes)
+        case data.LissajousGuess():
+            return _from_lissajous(problem, model, guess, satellite.modes)
         case data.ResultGuess():
             return _from_result(problem, model, guess, satellite.name)
         case data.TrajectoryGuess():
@@ -114,6 +116,27 @@ def _from_family(
 
     def states(times: np.ndarray) -> Any:
         return convert(model, rotating(times + lead), "rotating", "model", times)
+
+    return Path(states, orbit.period, orbit.stability_index)
+
+
+def _from_lissajous(
+    problem: data.Problem, model: Model, guess: data.LissajousGuess, modes: dict[str, data.ModeSpec]
+) -> Path:
+    """A phase that the guess leaves out is that of the mode's target."""
+    from fddc_jax.seeds.lissajous import lissajous_orbit
+
+    x, z, mu = guess.x_amplitude, guess.z_amplitude, problem.model.mu
+    orbit = lissajous_orbit(guess.family, x_amplitude=x, z_amplitude=z, mu=mu)
+    phases = {"x": guess.x_phase, "z": guess.z_phase}
+    for mode in modes.values():
+        signal = mode.signal or ("z" if mode.kind == "vertical" else "x")
+        if signal in phases and phases[signal] is None:
+            phases[signal] = mode.phase
+
+    def states(times: np.ndarray) -> Any:
+        rotating = orbit.states(times, phases["x"] or 0.0, phases["z"] or 0.0)
+        return convert(model, rotating, "rotating", "model", times)
 
     return Path(states, orbit.period, orbit.stability_index)
 

@@ -17,7 +17,7 @@ from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.io.force_data import force_data
-from fddc_jax.io.problem_data import ForcesSpec, Problem, SatelliteSpec
+from fddc_jax.io.problem_data import ForcesSpec, LissajousGuess, Problem, SatelliteSpec
 from fddc_jax.io.solution import Solution
 from fddc_jax.propagation.sampling import Sampling
 
@@ -81,7 +81,13 @@ def build_sampling(problem: Problem) -> Sampling:
 
 
 def build_modes(satellite: SatelliteSpec) -> dict[str, Mode]:
-    return {name: Mode(**dataclasses.asdict(spec)) for name, spec in satellite.modes.items()}
+    modes = {name: dataclasses.asdict(spec) for name, spec in satellite.modes.items()}
+    if isinstance(satellite.guess, LissajousGuess):  # its two lines are too close to search for
+        for mode in modes.values():
+            signal = {"orbit": "x", "vertical": "z"}.get(mode["kind"])
+            if signal and mode["peak"] is None and mode["near"] is None:
+                mode.update(signal=mode["signal"] or signal, peak=1)
+    return {name: Mode(**mode) for name, mode in modes.items()}
 
 
 def build_options(problem: Problem) -> tuple[str | None, Options]:
