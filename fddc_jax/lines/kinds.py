@@ -66,7 +66,9 @@ def free_modes(positions: np.ndarray, changes: np.ndarray, hill_radius: float) -
 
     main = np.abs(bins.transform(positions)[:, round(orbit)])
     has_plane = main[2] < _FLAT * np.linalg.norm(main)
-    _, rest = _split(responses, np.abs(numbers - orbit) < max(4, _ALONG_TRACK * orbit))
+    along_track = np.abs(numbers - orbit) < max(4, _ALONG_TRACK * orbit)
+    # A Lissajous orbit's vertical mode lies in that band too, but in z alone.
+    _, rest = _split(responses, np.outer([True, True, not has_plane], along_track))
     for _ in range(2):
         heights = bins.tops(np.linalg.norm(rest, axis=(0, 1)))
         if heights.max() < _LEAST_HEIGHT:  # an unstable pair lives at the span's ends alone
@@ -83,7 +85,7 @@ def free_modes(positions: np.ndarray, changes: np.ndarray, hill_radius: float) -
 
 def _split(responses: np.ndarray, band: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The two responses that hold most of a band, and the others."""
-    inside = responses[..., band].reshape(len(responses), -1)
+    inside = responses[:, np.broadcast_to(band, responses.shape[1:])]
     directions = np.linalg.eigh((inside @ inside.conj().T).real)[1]
     turned = np.tensordot(directions.T, responses, 1)
     return turned[-2:], turned[:-2]

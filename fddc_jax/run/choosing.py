@@ -48,14 +48,14 @@ class Chooser:
         except DoesNotLast:
             if not (laid := self._in_place_of(guess)):
                 raise
-            return self._grown(self._from(laid, "the guess does not last the span"))
+            return self._persevered(self._from(laid, "the guess does not last the span"))
         return self.after(first)
 
     def after(self, first: Outcome) -> Outcome:
         if tracing() or first.result.converged:
             return first
         if isinstance(first.guess, Patchpoints):
-            return self._grown(self._retimed(first))
+            return self._persevered(self._retimed(first))
         return self._switched(first)
 
     def _retimed(self, first: Outcome) -> Outcome:
@@ -79,14 +79,26 @@ class Chooser:
             return first
         if not (laid := self._in_place_of(first.guess)):
             return first
-        second = self._grown(self._from(laid, f"single shooting ended as {status}"))
+        second = self._persevered(self._from(laid, f"single shooting ended as {status}"))
         # If both fail, the first says more, unless the orbit is unstable.
         is_better = second.result.status in ("converged", "infeasible") or status == "escape"
         return second if is_better else first
 
-    def _grown(self, first: Outcome) -> Outcome:
-        if first.result.status != "stalled" or not first.result._report.is_unjoined:
+    def _persevered(self, first: Outcome) -> Outcome:
+        """With a chain that stalled: before its gaps closed, or on the way to its targets."""
+        if first.result.status != "stalled" or first.result._report.is_refused:
             return first
+        return self._grown(first) if first.result._report.is_unjoined else self._resumed(first)
+
+    def _resumed(self, first: Outcome) -> Outcome:
+        """Long steps can lead a chain astray. From its best iterate they begin short again."""
+        if self.progress:
+            self.progress("starting again from the best iterate")
+        best = Patchpoints(np.asarray(first.result.times), np.asarray(first.result.states))
+        result = self.run(best, first.modes)
+        return first._replace(result=result) if result.converged else first
+
+    def _grown(self, first: Outcome) -> Outcome:
         if self.progress:
             self.progress("joining the patchpoints a stretch at a time")
         if not (laid := grown(self.model, first.guess, self.sampling)):
@@ -103,9 +115,8 @@ class Chooser:
     def _in_place_of(self, state: Any) -> Patchpoints | None:
         if isinstance(state, Patchpoints) or not self.may_switch:
             return None
-        return self._laid_again(
-            Patchpoints(np.zeros(1), np.asarray(state, float)[None]), self.modes
-        )
+        start = Patchpoints(np.zeros(1), np.asarray(state, float)[None])
+        return self._laid_again(start, self.modes)
 
     def _laid_again(self, guess: Patchpoints, modes: Mapping[str, Mode]) -> Patchpoints | None:
         try:

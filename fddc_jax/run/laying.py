@@ -21,6 +21,7 @@ _LONGEST_SEGMENT = 0.6  # time units: a tenth of the two bodies' own period
 _MOST_GROWTH = 4.0  # of an error, over one segment
 _LONGEST_PERIOD = 8.0  # that is looked for
 _RETURN = 0.3  # of the farthest that a path has been from its start: nearer is back at it
+_UNLIKE = 0.15  # of an orbit's size: a guess this far from periodic, as a Lissajous is, is kept
 _NODES = 16  # of one revolution
 
 
@@ -89,7 +90,7 @@ def laid_again(
     model: Model, guess: Patchpoints, sampling: Sampling, modes: Mapping[str, Any]
 ) -> Patchpoints | None:
     """Along the periodic orbit that the guess's first revolution is close to, moved along its
-    family to the target frequency. None if the guess does not come back to where it began.
+    family to the target frequency. None if the guess is not close to one.
     """
     from fddc_jax.seeds.retiming import retimed
 
@@ -99,7 +100,10 @@ def laid_again(
     if (period := first_return(model, path, sampling.span)) is None:
         return None
     mu, turn = float(np.asarray(model.mu)), np.arange(_NODES) * period / _NODES
-    orbit = retimed(mu, _rotating(model, path, turn), period, period, model.constants)
+    flown = _rotating(model, path, turn)
+    orbit = retimed(mu, flown, period, period, model.constants)
+    if np.std(orbit.states(turn)[:, :3] - flown[:, :3]) > _UNLIKE * flown[:, :3].std(axis=0).max():
+        return None
     if wanted := target_period(orbit, modes, model._forcing()):
         orbit = retimed(mu, orbit.states(turn), period, wanted, model.constants)
     start = lead(orbit, modes)
