@@ -57,6 +57,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for name, value in namespace.items():
         if isinstance(value, fddc.Result):
             assert value.converged.all(), f"{name}: {value.message}"
+        if isinstance(value, fddc.Solution):
+            assert value.status == "converged", name
 
 
 @each_page("toml")
