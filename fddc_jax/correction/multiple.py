@@ -87,7 +87,7 @@ class MultipleShooting(Shooting):
         return Step(np.zeros(6 * count), np.zeros((count - 1, 6)), np.zeros(()), inverse)
 
     def place(self, unknowns: Any, change: Any, aim: Aim) -> Placed:
-        states = moved(self.model, self.segments.patch_times, unknowns, change)
+        states = _moved(self.model, self.segments.patch_times, unknowns, change)
         return Placed(states, states, np.eye(6))
 
     def neighbours(self, transitions: Any) -> Any:
@@ -115,7 +115,7 @@ _neighbouring_orbits = compiled(neighbouring_orbits, compiler_options=COLD)
 
 
 @compiled
-def moved(model: Model, times: jax.Array, states: jax.Array, change: jax.Array) -> jax.Array:
+def _moved(model: Model, times: jax.Array, states: jax.Array, change: jax.Array) -> jax.Array:
     """Take the along-track part of each step by following the flow, which is not straight."""
 
     def one(time: jax.Array, state: jax.Array, change: jax.Array) -> jax.Array:

@@ -29,15 +29,20 @@ def turns(positions: np.ndarray, hill_radius: float) -> list[Found]:
     heights = np.abs(bins.transform(positions))
     # Slow lines count less, since a large oscillation can be as tall as the orbit's own turn.
     haste = np.sqrt(np.arange(heights.shape[1]))
-    squares = np.mean(positions**2, axis=1)
-    close = np.mean(np.linalg.norm(positions, axis=0)) < _CLOSE * hill_radius
-    if not (close and squares[2] > _INCLINED**2 * squares.sum()):
+    if not is_frozen(positions, hill_radius):
         orbit = _tallest(np.linalg.norm(heights, axis=0), haste)
         return [Found("orbit", main_signal(heights[:, round(orbit)]), orbit)]
     orbit = _tallest(heights[2], haste)
     tilt = np.abs(bins.transform(normal_x(positions)))
     node = _tallest(tilt, np.arange(tilt.size) < orbit / 2)
     return [Found("orbit", 2, orbit), Found("node", 0, node)]
+
+
+def is_frozen(positions: np.ndarray, hill_radius: float) -> bool:
+    """An inclined ellipse close to the Moon, as against motion about a periodic orbit."""
+    squares = np.mean(positions**2, axis=1)
+    close = np.mean(np.linalg.norm(positions, axis=0)) < _CLOSE * hill_radius
+    return bool(close and squares[2] > _INCLINED**2 * squares.sum())
 
 
 def main_signal(heights: np.ndarray) -> int:
@@ -64,8 +69,7 @@ def free_modes(positions: np.ndarray, changes: np.ndarray, hill_radius: float) -
         swings = bins.tops(heights).max() > _LEAST_HEIGHT
         return found + [Found("swing", 2, _tallest(heights))] * int(swings)
 
-    main = np.abs(bins.transform(positions)[:, round(orbit)])
-    has_plane = main[2] < _FLAT * np.linalg.norm(main)
+    has_plane = _has_plane(np.abs(bins.transform(positions)), orbit)
     along_track = np.abs(numbers - orbit) < max(4, _ALONG_TRACK * orbit)
     # A Lissajous orbit's vertical mode lies in that band too, but in z alone.
     _, rest = _split(responses, np.outer([True, True, not has_plane], along_track))
@@ -81,6 +85,12 @@ def free_modes(positions: np.ndarray, changes: np.ndarray, hill_radius: float) -
         )
         found.append(Found(kind, signal, _tallest(by_signal[signal])))
     return found[:1] + sorted(found[1:])
+
+
+def _has_plane(heights: np.ndarray, orbit: float) -> bool:
+    """Whether the main line is all but absent from z. A line just beside it may leak there."""
+    main = heights[:, round(orbit)]
+    return main[2] < _FLAT * np.linalg.norm(main) or 0.5 < abs(_tallest(heights[2]) - orbit) < 3
 
 
 def _split(responses: np.ndarray, band: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """What a plain call chooses by itself: the peaks meant by kinds, and new patchpoints."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.lines.flight import DoesNotLast
 from fddc_jax.propagation.sampling import Sampling
-from fddc_jax.run.growing import grown
+from fddc_jax.run import unjoined
 from fddc_jax.run.kinds import by_kind
 from fddc_jax.run.laying import laid_again
 from fddc_jax.run.progress import Progress
@@ -60,15 +61,14 @@ class Chooser:
 
     def _retimed(self, first: Outcome) -> Outcome:
         """A chain can slide only so far, so a distant target needs patchpoints laid at it."""
-        modes, far = dict(self.modes), ""
-        for name, mode in modes.items():
+        far, frequency = "", None
+        for name, mode in self.modes.items():
             if rules.is_main(mode) and (found := first.result.guess_modes[name]).frequency:
-                if mode.frequency is None:  # better known than from one revolution
-                    modes[name] = dataclasses.replace(mode, frequency=float(found.frequency))
+                frequency = float(found.frequency)
                 if mode.phase is not None and abs(wrap(found.phase - mode.phase)) > END_SLIDE:
                     far = "phase"
         far = "frequency" if np.any(first.result._report.reach) else far
-        if far and (laid := self._laid_again(first.guess, modes)):
+        if far and (laid := self._laid_again(first.guess, frequency)):
             return self._from(laid, f"the target {far} is far from that of the guess")
         return first
 
@@ -88,7 +88,7 @@ class Chooser:
         """With a chain that stalled: before its gaps closed, or on the way to its targets."""
         if first.result.status != "stalled" or first.result._report.is_refused:
             return first
-        return self._grown(first) if first.result._report.is_unjoined else self._resumed(first)
+        return self._detuned(first) if first.result._report.is_unjoined else self._resumed(first)
 
     def _resumed(self, first: Outcome) -> Outcome:
         """Long steps can lead a chain astray. From its best iterate they begin short again."""
@@ -98,13 +98,19 @@ class Chooser:
         result = self.run(best, first.modes)
         return first._replace(result=result) if result.converged else first
 
-    def _grown(self, first: Outcome) -> Outcome:
-        if self.progress:
-            self.progress("joining the patchpoints a stretch at a time")
-        if not (laid := grown(self.model, first.guess, self.sampling)):
+    def _detuned(self, first: Outcome) -> Outcome:
+        """Near a resonance, no orbit may have the guess's period. Unless that is a target, move."""
+        if any(rules.is_main(mode) and mode.frequency is not None for mode in self.modes.values()):
             return first
-        second = self._from(laid, "the gaps closed only when the orbit chose its own period")
-        return first if second.result._report.is_refused else second
+        for frequency in unjoined.frequencies_to_try(self.model, first.guess):
+            if laid := self._laid_again(first.guess, frequency):
+                days = math.tau / frequency / self.model.constants.day
+                other = self._from(
+                    laid, f"the gaps would not close until the period was {days:.4g} days"
+                )
+                if not other.result._report.is_unjoined:
+                    return self._persevered(other)
+        return first
 
     def _from(self, guess: Any, reason: str = "") -> Outcome:
         if reason and self.progress:
@@ -116,10 +122,10 @@ class Chooser:
         if isinstance(state, Patchpoints) or not self.may_switch:
             return None
         start = Patchpoints(np.zeros(1), np.asarray(state, float)[None])
-        return self._laid_again(start, self.modes)
+        return self._laid_again(start, None)
 
-    def _laid_again(self, guess: Patchpoints, modes: Mapping[str, Mode]) -> Patchpoints | None:
+    def _laid_again(self, guess: Patchpoints, frequency: float | None) -> Patchpoints | None:
         try:
-            return laid_again(self.model, guess, self.sampling, modes)
+            return laid_again(self.model, guess, self.sampling, self.modes, frequency)
         except InputError:  # no periodic orbit is near, or none has the target's period
             return None

@@ -9,6 +9,7 @@ import numpy as np
 
 from fddc_jax.correction import flown
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, Goal
+from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.phasors import to_polar
 from fddc_jax.correction.result import Remarks, Report
 from fddc_jax.correction.shooting import Shooting
@@ -128,7 +129,8 @@ def _reasons(names: Sequence[str], shooting: Shooting, report: Report) -> Iterat
         return
     if status == Status.STALLED and report.is_unjoined:
         yield f"The gaps between its patchpoints did not close: the largest is {report.gap:.1e}."
-        yield from unjoined.causes(shooting.model, shooting.segments.patch_times, shooting.guess)
+        guess = Patchpoints(shooting.segments.patch_times, shooting.guess)
+        yield from unjoined.causes(shooting.model, guess)
         return
     yield from _misses(names, shooting.goal, report)
     causes = [*_resonances(names, shooting.goal, report), *_causes(names, shooting, report)]

@@ -11,7 +11,6 @@ from fddc_jax import rules
 from fddc_jax.checks import as_state, is_traced
 from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.patchpoints import Patchpoints, on_samples
-from fddc_jax.correction.result import Result
 from fddc_jax.correction.setup import set_up
 from fddc_jax.correction.verdict import JOINED
 from fddc_jax.dynamics.model import Model
@@ -21,7 +20,6 @@ from fddc_jax.lines.flight import Orbit, fly_orbit
 from fddc_jax.lines.kinds import Found
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import check_flight
-from fddc_jax.run.growing import grown
 from fddc_jax.run.one import run_one
 from fddc_jax.spectrum.hann import MAIN_LOBE
 
@@ -60,13 +58,9 @@ def joined_orbit(model: Model, start: Patchpoints, sampling: Sampling) -> Orbit:
     """The flight of the patchpoints, once any gaps between them are closed."""
     if (orbit := _flown(model, start, sampling)).gap <= JOINED:
         return orbit
-
-    def join(guess: Patchpoints) -> Result:
-        shooting = set_up(model, guess, _thinned(sampling, start), {}, None, None)
-        return run_one(shooting, (), None, None)
-
-    if (result := join(start)).max_gap > JOINED and (laid := grown(model, start, sampling)):
-        result = join(laid)
+    result = run_one(
+        set_up(model, start, _thinned(sampling, start), {}, None, None), (), None, None
+    )
     if not result.max_gap <= JOINED:
         raise InputError(f"The segments cannot be joined into one orbit. {result.message}")
     return _flown(model, Patchpoints(*jax.device_get((result.times, result.states))), sampling)

@@ -10,7 +10,7 @@ from fddc_jax import rules
 from fddc_jax.correction.patchpoints import Patchpoints, patch_times
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
-from fddc_jax.lines.kinds import main_signal
+from fddc_jax.lines.kinds import is_frozen, main_signal
 from fddc_jax.locks import locked_frequency
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import states_at
@@ -87,10 +87,14 @@ def lead(orbit: Any, modes: Mapping[str, Any]) -> float:
 
 
 def laid_again(
-    model: Model, guess: Patchpoints, sampling: Sampling, modes: Mapping[str, Any]
+    model: Model,
+    guess: Patchpoints,
+    sampling: Sampling,
+    modes: Mapping[str, Any],
+    frequency: float | None = None,
 ) -> Patchpoints | None:
     """Along the periodic orbit that the guess's first revolution is close to, moved along its
-    family to the target frequency. None if the guess is not close to one.
+    family to the target frequency, or else to this one. None if the guess is not close to one.
     """
     from fddc_jax.seeds.retiming import retimed
 
@@ -101,10 +105,15 @@ def laid_again(
         return None
     mu, turn = float(np.asarray(model.mu)), np.arange(_NODES) * period / _NODES
     flown = _rotating(model, path, turn)
+    if is_frozen((flown[:, :3] - [1 - mu, 0, 0]).T, float(model._hill_radius())):
+        return None  # it comes back only as an ellipse does, and its plane turns
     orbit = retimed(mu, flown, period, period, model.constants)
     if np.std(orbit.states(turn)[:, :3] - flown[:, :3]) > _UNLIKE * flown[:, :3].std(axis=0).max():
         return None
-    if wanted := target_period(orbit, modes, model._forcing()):
+    wanted = target_period(orbit, modes, model._forcing())
+    if frequency and not wanted:
+        wanted = max(1, round(frequency * period / math.tau)) * math.tau / frequency
+    if wanted:
         orbit = retimed(mu, orbit.states(turn), period, wanted, model.constants)
     start = lead(orbit, modes)
     given = round(period / np.median(np.diff(guess.times))) if len(guess.times) > 1 else None

@@ -1,13 +1,13 @@
-"""Why the gaps between patchpoints would not close."""
+"""Why the gaps between patchpoints would not close, and at which periods they might."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from fddc_jax.dynamics.conversion import convert
+from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.dynamics.model import Model
+from fddc_jax.run.laying import about_moon
 
 _HARD_HALOS = 8.5, 11.1  # days; the literature's 8.6 to 11, and the error of a measured period
 _STRONG_FORCING = "synodic", "anomalistic"
@@ -15,19 +15,26 @@ _NEAR = 0.03  # of the frequency: how far off a resonance has been seen to captu
 _PADDING = 16
 
 
-def causes(model: Model, times: np.ndarray, guess: Any) -> Iterator[str]:
-    position = np.asarray(convert(model, guess, "model", "rotating", times))[:, :3]
-    position = position - [1 - float(np.asarray(model.mu)), 0, 0]
-    frequency, forcing = _main_frequency(times, position), model._forcing()
+def frequencies_to_try(model: Model, guess: Patchpoints) -> list[float]:
+    """A resonance has orbits at its own period, and again well to either side."""
+    frequency, is_hard = _examined(model, guess)
+    if is_hard or not (forcing := model._forcing()):
+        return []
+    beside = [frequency * (1 + _NEAR / 2), frequency * (1 - _NEAR / 2)]
+    if resonance := _resonance(frequency, forcing):
+        name, turns, cycles = resonance
+        return [forcing[name] * turns / cycles, *beside]
+    return beside
+
+
+def causes(model: Model, guess: Patchpoints) -> Iterator[str]:
+    (frequency, is_hard), forcing = _examined(model, guess), model._forcing()
     days = math.tau / frequency / model.constants.day
-    x, _, z = position.mean(axis=0)
-    is_l2_halo = x > 0 and abs(z) > 0.1 * np.linalg.norm(position, axis=1).mean()
-    is_hard = is_l2_halo and _HARD_HALOS[0] < days < _HARD_HALOS[1]
-    if is_hard and forcing and model.constants._is_lunar:
+    if is_hard:
         yield (
             f"This L2 halo has a period of {days:.1f} days. Between about 8.6 and 11 days, the "
             "eccentricity of the Moon's orbit breaks that family up, and no trajectory of the "
-            "ephemeris model stays near it for long. Choose a period outside that range, or a "
+            "ephemeris model seems to stay near it. Choose a period outside that range, or a "
             "span of a few months."
         )
         return
@@ -44,6 +51,17 @@ def causes(model: Model, times: np.ndarray, guess: Any) -> Iterator[str]:
             "No trajectory seems to stay near the guess for so long. Shorten the span, start from "
             "another orbit of the family, or raise patchpoints_per_revolution."
         )
+
+
+def _examined(model: Model, guess: Patchpoints) -> tuple[float, bool]:
+    """Its main frequency, and whether it is one of the halos that are known to fail."""
+    times = np.asarray(guess.times, float)
+    position = about_moon(model, lambda _: guess.states, times)
+    frequency, (x, _, z) = _main_frequency(times, position), position.mean(axis=0)
+    is_l2_halo = x > 0 and abs(z) > 0.1 * np.linalg.norm(position, axis=1).mean()
+    in_range = _HARD_HALOS[0] < math.tau / frequency / model.constants.day < _HARD_HALOS[1]
+    is_real_moon = bool(model._forcing()) and model.constants._is_lunar
+    return frequency, is_real_moon and is_l2_halo and in_range
 
 
 def _main_frequency(times: np.ndarray, position: np.ndarray) -> float:

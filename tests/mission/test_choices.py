@@ -114,14 +114,14 @@ def test_an_unstable_orbit_gets_patchpoints():
     assert np.linalg.norm(end[-1] - states[201]) < 1e-9
 
 
-def test_a_large_dro_finds_its_own_period_at_a_resonance():
+def test_a_large_dro_moves_to_the_resonance_beside_it():
     text = HALO.replace("halo-l2-south", "dro").replace('resonance = "9:2"', 'period = "20 day"')
     satellite = fddc.solve(fddc.parse_problem(text.replace("32768", "4096"))).satellite()
-    assert satellite.status == "converged" and "its own period" in satellite.choices["reason"]
+    assert satellite.status == "converged" and "19.69 days" in satellite.choices["reason"]
     model = fddc.EphemerisModel(EPOCH, SHORT.span)
     x, y = fddc.convert(model, satellite.states, "model", "rotating", satellite.times)[:, :2].T
     turns = np.ptp(np.unwrap(np.arctan2(y, x - 1 + float(model.mu)))) / (2 * np.pi)
-    assert satellite.times[-1] / turns / fddc.DAY == pytest.approx(20, rel=0.04)
+    assert satellite.times[-1] / turns / fddc.DAY == pytest.approx(19.69, rel=0.005)
 
 
 @pytest.mark.parametrize(
@@ -135,4 +135,4 @@ def test_a_large_dro_finds_its_own_period_at_a_resonance():
 def test_the_cause_of_open_gaps_is_named(family, days, cause):
     model = fddc.EphemerisModel(EPOCH, SHORT.span)
     guess = fddc.patchpoints(model, fddc.periodic_orbit(family, period=days * fddc.DAY), SHORT, 5)
-    assert re.search(cause, " ".join(unjoined.causes(model, guess.times, guess.states)))
+    assert re.search(cause, " ".join(unjoined.causes(model, guess)))
