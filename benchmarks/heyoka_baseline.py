@@ -29,7 +29,7 @@ class Integrator:
         self.name = f"tolerance {tolerance:.0e}, {'compact' if compact else 'not compact'}"
         self.name += f", {lanes} lanes" * (lanes > 1)
         self.lanes, self._variational = lanes, variational
-        system = _equations(mu)
+        system = cr3bp_equations(mu)
         if variational:
             system = heyoka.var_ode_sys(system, heyoka.var_args.vars)
         build = heyoka.taylor_adaptive if lanes == 1 else heyoka.taylor_adaptive_batch
@@ -54,7 +54,7 @@ class Integrator:
         return taylor.propagate_grid(self._grid)[-1].reshape(len(self._grid), -1, self.lanes)
 
 
-def _equations(mu: float) -> list:
+def cr3bp_equations(mu: float) -> list:
     x, y, z, vx, vy, vz = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz")
     across = y**2 + z**2
     earth = (1 - mu) * ((x + mu) ** 2 + across) ** -1.5

@@ -1,5 +1,7 @@
 """Whether a trajectory meets its targets, by the reference flight and the reference NAFF alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from benchmarks.reference_flight import Flight, Reference
@@ -7,6 +9,17 @@ from benchmarks.reference_naff import Spectrum, wrap
 
 QUANTITIES = ("frequency", "amplitude", "phase")
 LIMITS = {"frequency": 1e-9, "amplitude": 1e-9, "phase": 1e-6, "gap": 1e-8}
+
+
+class Mode(NamedTuple):
+    """The fields of the product's `Mode` that the judge reads."""
+
+    signal: str
+    peak: int | None = None
+    near: float | None = None
+    frequency: float | None = None
+    amplitude: float | None = None
+    phase: float | None = None
 
 
 def targets_of(mode) -> dict[str, float]:

@@ -63,11 +63,11 @@ class Reference:
         if transitions:
             starts = np.hstack([starts, np.tile(np.eye(6).ravel(), (len(starts), 1))])
         sun = self.mu * self.constants.gm_sun_km3_s2 / self.constants.gm_moon_km3_s2
-        table, start, interval = self._table
+        table, start, interval = self.table
         model = (self.mu, sun, start, interval)
         surface = self.constants.secondary_radius(self.mu)
         rows, ends, distances = _fly(
-            model, table, self._forces, starts, edges, self.step, share, surface
+            model, table, self.further_forces, starts, edges, self.step, share, surface
         )
         return Flight(
             rows[:, :6],
@@ -112,7 +112,7 @@ class Reference:
         return turned(position), turned(velocity)
 
     @functools.cached_property
-    def _table(self) -> tuple[np.ndarray, float, float]:
+    def table(self) -> tuple[np.ndarray, float, float]:
         if self.epoch_et is None:
             return np.zeros((0, 13, 6)), 0.0, 1.0
         unit = self.constants.time_s
@@ -122,7 +122,7 @@ class Reference:
         return coefficients, (table.start_et - self.epoch_et) / unit, table.interval_s / unit
 
     @functools.cached_property
-    def _forces(self) -> Forces | None:
+    def further_forces(self) -> Forces | None:
         if not self.forces:
             return None
         return tabulate(self.forces, self.epoch_et, self.span, self.constants, self.kernel)
@@ -130,7 +130,7 @@ class Reference:
     @functools.cached_property
     def _frame(self) -> tuple[np.ndarray, np.ndarray]:
         """At each sample: the rotating axes as rows, and the Earth's distance."""
-        table, start, interval = self._table
+        table, start, interval = self.table
         index, within = np.divmod((self.times - start) / interval, 1)
         series = -table[:, :, :3].transpose(1, 2, 0)  # the Moon as the Earth sees it
         moon, velocity = (

@@ -1,0 +1,44 @@
+"""Multiple shooting on the reference flight: it closes the gaps, and knows nothing of modes."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from benchmarks.judge import largest_gap
+from benchmarks.reference_flight import Reference
+
+_MOST_FLIGHTS = 60
+_CLOSED = 1e-11
+
+
+def gap_jacobian(end_transitions: np.ndarray) -> sparse.csr_array:
+    """Of the gaps to the patchpoints. The last segment's matrix is not needed."""
+    count = len(end_transitions) - 1
+    blocks = end_transitions[:-1].transpose(0, 2, 1), np.arange(count), np.arange(count + 1)
+    shape = 6 * count, 6 * count + 6
+    return (sparse.bsr_array(blocks, shape) - sparse.eye_array(*shape, k=6)).tocsr()
+
+
+def join(reference: Reference, times: np.ndarray, states: np.ndarray) -> np.ndarray | None:
+    """The patchpoints of a continuous trajectory near these, by Levenberg-Marquardt, or None."""
+    flight, damping = reference.fly(times, states, transitions=True), 1e-3
+    for _ in range(_MOST_FLIGHTS):
+        if not np.isfinite(flight.distances).all():
+            return None
+        if largest_gap(flight) < _CLOSED:
+            return states
+        moved = states - _step(gap_jacobian(flight.end_transitions), flight.gaps.ravel(), damping)
+        trial = reference.fly(times, moved, transitions=True)
+        if np.linalg.norm(trial.gaps) < np.linalg.norm(flight.gaps):
+            states, flight, damping = moved, trial, damping / 10
+        else:
+            damping *= 10
+    return None
+
+
+def _step(jacobian: sparse.csr_array, gaps: np.ndarray, damping: float) -> np.ndarray:
+    """By the augmented system, since J J^T would square an already poor condition number."""
+    rows, columns = jacobian.shape
+    blocks = [[sparse.eye_array(columns), jacobian.T], [jacobian, -damping * sparse.eye_array(rows)]]
+    solved = spsolve(sparse.block_array(blocks, format="csc"), np.append(np.zeros(columns), gaps))
+    return solved[:columns].reshape(-1, 6)
