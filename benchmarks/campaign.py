@@ -1,71 +1,116 @@
-"""How often `correct` converges with default settings, beside plain minimum-norm Newton.
+"""How often fddc-jax solves a random problem, and how fast, beside `least_squares` on heyoka.
 
 Run as `python -m benchmarks.campaign`. Every claimed success is judged afresh by independent code.
-Seed 7 is the one to report, so tune on any other.
+Times are CPU seconds. Report a seed that nothing was tuned on.
 """
 
 import argparse
 import statistics
 import time
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
-import numpy as np
+from jax.extend.backend import get_backend
 
 import fddc_jax as fddc
-from benchmarks.campaign_problems import KINDS, Problem, kind_of, make_problem
+from benchmarks import campaign_baseline
+from benchmarks.campaign_calls import from_file, from_patchpoints
+from benchmarks.campaign_problems import KINDS, Problem, cached_problem, kind_of
+from benchmarks.heyoka_flight import integrators
 from benchmarks.judge import LIMITS, worst_miss
-from benchmarks.newton import MAX_ITERATIONS, newton
 from fddc_jax.runtime.backend import use_persistent_cache
+
+OURS, BASELINE = "fddc-jax", "baseline"
 
 
 class Verdict(NamedTuple):
     status: str  # "FALSE" for a claimed success that the judge rejects
     iterations: int
-    seconds: float
+    seconds: float  # warm
+    compiling: float
     note: str
 
+    @property
+    def solved(self) -> bool:
+        return self.status == "converged"
+
     def __str__(self) -> str:
-        return f"{self.status:<16}{self.iterations:4d} it {self.seconds:5.1f} s  {self.note:<20}"
+        return f"{self.status:<12}{self.iterations:4d} it {self.seconds:6.2f} s  {self.note:<20}"
 
 
-def judged(problem: Problem, status: str, iterations: int, states, start: float) -> Verdict:
-    seconds, note = time.perf_counter() - start, ""
-    if status == "converged":
-        share, note = worst_miss(problem.reference, problem.truth.times, states, problem.true_modes)
-        status = status if share < 1 else "FALSE"
-    return Verdict(status, iterations, seconds, note)
+class Run(NamedTuple):
+    index: int
+    verdicts: dict[str, Verdict]
 
 
-def by_corrector(problem: Problem, verbose: bool) -> Verdict:
-    start, progress = time.perf_counter(), print if verbose else None
-    result = fddc.correct(
-        problem.model,
-        problem.guess,
-        problem.sampling,
-        problem.modes,
-        method="naff",
-        progress=progress,
-    )
+def judged(problem: Problem, status: str, times, states) -> tuple[str, str]:
+    if status != "converged":
+        return status, ""
+    share, note = worst_miss(problem.truth.reference, times, states, problem.true_modes)
+    return status if share < 1 else "FALSE", note
+
+
+def by_corrector(problem: Problem, always_file: bool, verbose: bool) -> Verdict:
+    """A success that had to compile or load a program is run again, for its warm time."""
+    call = from_file if always_file or len(problem.truth.times) == 1 else from_patchpoints
+    programs, start = len(get_backend().live_executables()), time.process_time()
+    try:
+        answer = call(problem, print if verbose else None)
+    except fddc.InputError as error:
+        return Verdict("refused", 0, time.process_time() - start, 0.0, str(error))
+    first = warm = time.process_time() - start
+    if answer.status == "converged" and len(get_backend().live_executables()) != programs:
+        start = time.process_time()
+        call(problem)
+        warm = time.process_time() - start
     if verbose:
-        print(*(f"{name} {vars(mode)}" for name, mode in problem.modes.items()), result, sep="\n")
-    return judged(problem, result.status, int(result.iterations), np.asarray(result.states), start)
+        print(answer.message, *answer.warnings, answer.modes, problem.true_modes, sep="\n")
+    status, note = judged(problem, answer.status, answer.times, answer.states)
+    return Verdict(status, int(answer.iterations), warm, max(first - warm, 0.0), note)
 
 
-def by_newton(problem: Problem, verbose: bool) -> Verdict:
-    start, states = time.perf_counter(), getattr(problem.guess, "states", problem.guess)
-    outcome = newton(problem.reference, problem.truth.times, states, problem.modes)
-    return judged(problem, *outcome, start)
+def by_baseline(problem: Problem, most_seconds: float) -> Verdict:
+    start = time.process_time()
+    integrators(problem.truth.reference)
+    compiled = time.process_time()
+    outcome = campaign_baseline.solve(problem.truth, problem.modes, most_seconds)
+    seconds = time.process_time() - compiled
+    status, note = judged(problem, outcome.status, problem.truth.times, outcome.states)
+    return Verdict(status, outcome.iterations, seconds, compiled - start, note)
 
 
-def summary(verdicts: list[Verdict]) -> str:
-    iterations = [verdict.iterations for verdict in verdicts if verdict.status == "converged"]
-    failures = Counter(verdict.status for verdict in verdicts if verdict.status != "converged")
-    false, quick = failures.pop("FALSE", 0), sum(count <= MAX_ITERATIONS for count in iterations)
-    median = statistics.median(iterations) if iterations else float("nan")
-    listed = ", ".join(f"{count} {status}" for status, count in failures.most_common())
-    return f"{len(verdicts):9}{len(iterations):11}{quick:11}{false:7}{median:19g}  {listed}"
+def table_row(kind: str, runs: list[Run]) -> str:
+    row = f"{kind:<14}{len(runs):9}"
+    for name in runs[0].verdicts:
+        statuses = Counter(run.verdicts[name].status for run in runs)
+        row += f"{statuses['converged']:10}{statuses['FALSE']:7}"
+    pairs = [run.verdicts.values() for run in runs if BASELINE in run.verdicts]
+    both = [(ours.seconds, other.seconds) for ours, other in pairs if ours.solved and other.solved]
+    if both:
+        ours, other = map(sum, zip(*both, strict=True))
+        median = statistics.median(theirs / own for own, theirs in both)
+        row += f"{len(both):6}{ours:9.1f}{other:9.1f}{other / ours:8.2f}{median:8.2f}"
+    return row
+
+
+def print_summary(runs: list[Run]) -> None:
+    names = list(runs[0].verdicts)
+    speeds = "  both   ours s  other s   ratio  median" * (BASELINE in names)
+    print(f"{'':14} problems" + "".join(f"{name:>10}  false" for name in names) + speeds)
+    for kind in (*KINDS, "all"):
+        if chosen := [run for run in runs if kind in (kind_of(run.index), "all")]:
+            print(table_row(kind, chosen))
+    for name in names:
+        failures = defaultdict(list)
+        for index, verdicts in runs:
+            if not verdicts[name].solved:
+                failures[kind_of(index), verdicts[name].status].append(index)
+        compiling = sum(run.verdicts[name].compiling for run in runs)
+        count = sum(map(len, failures.values()))
+        print(f"\n{name}: {compiling:.0f} s of compiling and loading apart; {count} failed")
+        for (kind, status), indices in sorted(failures.items()):
+            print(f"  {kind:<14}{status:<18}", *indices)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -73,34 +118,45 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--only", type=int, nargs="+", metavar="INDEX")
-    parser.add_argument("--kind", nargs="+", choices=("dro", *KINDS), default=KINDS)
-    parser.add_argument("--skip-newton", action="store_true")
-    parser.add_argument("--verbose", action="store_true", help="show targets and iterations")
-    return parser.parse_args()
+    parser.add_argument("--kind", nargs="+", choices=("dro", "halo", *KINDS), default=KINDS)
+    parser.add_argument("--skip-baseline", action="store_true")
+    parser.add_argument(
+        "--baseline-seconds", type=float, default=10.0, help="its limit on each problem"
+    )
+    parser.add_argument(
+        "--files",
+        action="store_true",
+        help="give halos and large DROs as a family and a period too; each then compiles",
+    )
+    parser.add_argument("--verbose", action="store_true", help="show each file and its iterations")
+    arguments = parser.parse_args()
+    indices = arguments.only or range(arguments.count)
+    arguments.indices = [k for k in indices if kind_of(k).startswith(tuple(arguments.kind))]
+    if not arguments.indices:
+        parser.error("none of these problems is of that kind")
+    return arguments
 
 
 def main() -> None:
     arguments = parse_arguments()
     use_persistent_cache()
     warnings.simplefilter("ignore", fddc.DesignWarning)
-    solvers = {"fddc": by_corrector} | ({} if arguments.skip_newton else {"Newton": by_newton})
-    runs, rejected = [], 0
-    for index in arguments.only or range(arguments.count):
-        if kind_of(index).startswith(tuple(arguments.kind)):
-            problem = make_problem(arguments.seed, index)
-            verdicts = {name: run(problem, arguments.verbose) for name, run in solvers.items()}
-            cells = " | ".join(f"{name} {verdict}" for name, verdict in verdicts.items())
-            print(f"{index:3} {problem.kind:<14}{problem.label:<32}{cells}".rstrip(), flush=True)
-            runs.append((problem.kind, verdicts))
-            rejected += problem.rejected
-    print(f"\nSeed {arguments.seed}; {rejected} irregular truths set aside; judged to {LIMITS}")
-    print(
-        f"{'':22} problems  converged  within {MAX_ITERATIONS}  false  median iterations  failures"
-    )
-    for name in solvers:
-        for kind in (*KINDS, "all"):
-            if chosen := [verdicts[name] for its, verdicts in runs if kind in (its, "all")]:
-                print(f"{name:<8}{kind:<14}{summary(chosen)}")
+    runs, set_aside = [], defaultdict(Counter)
+    for index in arguments.indices:
+        problem = cached_problem(arguments.seed, index)
+        verdicts = {OURS: by_corrector(problem, arguments.files, arguments.verbose)}
+        if not arguments.skip_baseline:
+            verdicts[BASELINE] = by_baseline(problem, arguments.baseline_seconds)
+        cells = " | ".join(map(str, verdicts.values()))
+        print(f"{index:3} {problem.kind:<14}{problem.label:<32}{cells}".rstrip(), flush=True)
+        runs.append(Run(index, verdicts))
+        set_aside[problem.kind] += problem.set_aside
+    print(f"\nSeed {arguments.seed}, judged to {LIMITS}. Truths set aside:")
+    for kind, reasons in set_aside.items():
+        print(f"  {kind:<14}", ", ".join(f"{n} {why}" for why, n in reasons.items()) or "none")
+    print()
+    print_summary(runs)
+    print(f"\n{time.process_time():.0f} CPU seconds in all")
 
 
 if __name__ == "__main__":

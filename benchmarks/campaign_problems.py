@@ -42,22 +42,19 @@ _L1, _L2 = ((f"halo-{point}-north", f"halo-{point}-south") for point in ("l1", "
 
 
 class Kind(NamedTuple):
-    """`method` is None for the product's default, or "naff" where the span blends the targets."""
-
     draw: Callable[..., Truth]
     target_sets: tuple[dict[str, str], ...]
-    method: str | None
 
 
 KINDS = {
-    "dro-cr3bp": Kind(partial(truths.dro, dated=False), _DRO, None),
-    "dro-ephemeris": Kind(partial(truths.dro, dated=True), _DRO, None),
-    "dro-large": Kind(partial(truths.joined, families=("dro",), days=(8.3, 20)), _LARGE_DRO, None),
-    "elfo": Kind(partial(truths.elfo, years=4), _ELFO, "naff"),
-    "elfo-real": Kind(partial(truths.elfo, years=1, forces=truths.REAL_FORCES), _ELFO[:3], "naff"),
-    "halo-nrho": Kind(partial(truths.joined, families=_L2, days=(6.3, 8.6)), _HALO, "naff"),
-    "halo-l2": Kind(partial(truths.joined, families=_L2, days=(11, 14.8)), _HALO, "naff"),
-    "halo-l1": Kind(partial(truths.joined, families=_L1, days=(8.5, 11.9)), _HALO, "naff"),
+    "dro-cr3bp": Kind(partial(truths.dro, dated=False), _DRO),
+    "dro-ephemeris": Kind(partial(truths.dro, dated=True), _DRO),
+    "dro-large": Kind(partial(truths.joined, families=("dro",), days=(8.3, 20)), _LARGE_DRO),
+    "elfo": Kind(partial(truths.elfo, years=4), _ELFO),
+    "elfo-real": Kind(partial(truths.elfo, years=1, forces=truths.REAL_FORCES), _ELFO[:3]),
+    "halo-nrho": Kind(partial(truths.joined, families=_L2, days=(6.3, 8.6)), _HALO),
+    "halo-l2": Kind(partial(truths.joined, families=_L2, days=(11, 14.8)), _HALO),
+    "halo-l1": Kind(partial(truths.joined, families=_L1, days=(8.5, 11.9)), _HALO),
 }
 # Problem k is of the kind at place _CYCLE[k % 20].
 _CYCLE = (0, 1, 2, 3, 5, 4, 1, 6, 3, 2, 0, 1, 7, 3, 5, 4, 1, 6, 2, 7)
@@ -79,7 +76,7 @@ def kind_of(index: int) -> str:
 
 def make_problem(seed: int, index: int) -> Problem:
     random, kind = np.random.default_rng([seed, index]), kind_of(index)
-    draw, target_sets, _ = KINDS[kind]
+    draw, target_sets = KINDS[kind]
     wanted, set_aside = target_sets[random.integers(len(target_sets))], Counter()
     for _ in range(_MOST_DRAWS):
         try:
@@ -100,7 +97,7 @@ def make_problem(seed: int, index: int) -> Problem:
 
 def cached_problem(seed: int, index: int) -> Problem:
     """Kept under build/, for as long as the code that makes it is the same."""
-    sources = ("campaign_*.py", "judge.py", "reference_*.py")
+    sources = ("campaign_problems.py", "campaign_truths.py", "judge.py", "reference_*.py")
     code = b"".join(file.read_bytes() for each in sources for file in sorted(_HERE.glob(each)))
     folder = _HERE.parent / "build" / "campaign" / hashlib.sha256(code).hexdigest()[:12]
     file = folder / f"{seed}-{index}.pickle"

@@ -43,7 +43,7 @@ class Truth(NamedTuple):
     peaks: dict[str, np.ndarray]  # of the modes that are to be targeted
     guess: np.ndarray  # at the same times
     modes: dict[str, Mode]  # as the designer picks them in the guess
-    period: float | None = None  # of the periodic orbit that the guess lies on
+    written: dict[str, Any]  # the guess, as the table of a problem file
 
 
 def model_of(reference: Reference) -> Any:
@@ -63,6 +63,11 @@ def julian_date(reference: Reference) -> float:
 def _epoch(random: Any) -> float:
     """At noon, so that a Julian date holds it exactly."""
     return (round(random.uniform(*_JULIAN_DATES)) - 2451545) * 86400.0
+
+
+def _as_state(reference: Reference, guess: np.ndarray) -> dict[str, Any]:
+    frame = "rotating" if reference.epoch_et is None else "inertial"
+    return {"frame": frame, "state": guess[0].tolist()}
 
 
 def _flown(reference: Reference, times: Any, states: np.ndarray) -> np.ndarray:
@@ -125,7 +130,7 @@ def dro(random: Any, wanted: dict, dated: bool) -> Truth:
     guess, near = _kicked_dro(random, model, about, random.uniform(0.005, 0.015), lift / 4)
     modes = {"C": Mode("x", peak=1), "Q": Mode("x", near=float(near))}
     label = f"{period / fddc.DAY:.1f} d {'3D' if lift else '2D'}"
-    return Truth(label, reference, times, states, peaks, guess, modes)
+    return Truth(label, reference, times, states, peaks, guess, modes, _as_state(reference, guess))
 
 
 def elfo(random: Any, wanted: dict, years: float, forces: ForcesSpec | None = None) -> Truth:
@@ -151,7 +156,8 @@ def elfo(random: Any, wanted: dict, years: float, forces: ForcesSpec | None = No
     peaks = _steady_peaks(reference, flown, {name: own[name] for name in wanted})
     guess = fddc.frozen_orbit(frozen.a * (1 + size), i + tilt, raan + node, argp, anomaly + along)
     label = f"{a_km:.0f} km {np.degrees(i):.0f} deg"
-    return Truth(label, reference, times, states, peaks, *start(guess))
+    first, modes = start(guess)
+    return Truth(label, reference, times, states, peaks, first, modes, _as_state(reference, first))
 
 
 def joined(random: Any, wanted: dict, families: tuple, days: tuple[float, float]) -> Truth:
@@ -192,7 +198,8 @@ def joined(random: Any, wanted: dict, families: tuple, days: tuple[float, float]
     turns = (peaks["C"][2] - np.angle(harmonics[0])) / (2 * np.pi) * ("p" in wanted["C"])
     guess = in_model(fddc.periodic_orbit(family, period=period).states(times + turns * period))
     label = f"{family.removeprefix('halo-')} {period / fddc.DAY:.1f} d"
-    return Truth(label, reference, times, states, peaks, guess, modes, period)
+    written = {"family": family, "period": period}
+    return Truth(label, reference, times, states, peaks, guess, modes, written)
 
 
 def _centre_mode(orbit: Any, times: np.ndarray) -> tuple[np.ndarray, float]:

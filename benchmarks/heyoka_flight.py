@@ -34,13 +34,14 @@ class HeyokaFlight:
     """Stands in for `Reference.fly` at fixed patchpoint times."""
 
     def __init__(self, reference: Reference, times: np.ndarray):
-        self._reference, self._integrators = reference, integrators(reference)
+        self.reference, self._integrators = reference, integrators(reference)
         edges, records = reference.edges(times), _records(reference)
+        self.starts = edges[:-1]
         self._segments = [_pieces(reference, records, *ends) for ends in itertools.pairwise(edges)]
 
     def fly(self, states: np.ndarray, transitions: bool = False) -> Flight | None:
         """None after an impact or an escape. Distances are those at the samples."""
-        reference, taylor = self._reference, self._integrators[transitions]
+        reference, taylor = self.reference, self._integrators[transitions]
         state, parameters = taylor.state, taylor.pars
         rows, ends = np.empty((reference.samples, len(state))), np.empty((len(states), len(state)))
         identity = np.eye(6).ravel()[: 36 * transitions]
