@@ -7,7 +7,8 @@ from scipy.sparse.linalg import spsolve
 from benchmarks.judge import largest_gap
 from benchmarks.reference_flight import Reference
 
-_MOST_FLIGHTS = 60
+_MOST_FLIGHTS = 24
+_DAMPING = 1.0  # times the sum of the squared gaps
 _CLOSED = 1e-11
 
 
@@ -20,19 +21,19 @@ def gap_jacobian(end_transitions: np.ndarray) -> sparse.csr_array:
 
 
 def join(reference: Reference, times: np.ndarray, states: np.ndarray) -> np.ndarray | None:
-    """The patchpoints of a continuous trajectory near these, by Levenberg-Marquardt, or None."""
-    flight, damping = reference.fly(times, states, transitions=True), 1e-3
+    """The patchpoints of a continuous trajectory near these, or None.
+
+    Every step is taken, with a damping that falls with the gaps: a search that insists on
+    descent crawls along the curved valley in which the patchpoints slide along the orbit.
+    """
     for _ in range(_MOST_FLIGHTS):
+        flight = reference.fly(times, states, transitions=True)
         if not np.isfinite(flight.distances).all():
             return None
         if largest_gap(flight) < _CLOSED:
             return states
-        moved = states - _step(gap_jacobian(flight.end_transitions), flight.gaps.ravel(), damping)
-        trial = reference.fly(times, moved, transitions=True)
-        if np.linalg.norm(trial.gaps) < np.linalg.norm(flight.gaps):
-            states, flight, damping = moved, trial, damping / 10
-        else:
-            damping *= 10
+        gaps = flight.gaps.ravel()
+        states = states - _step(gap_jacobian(flight.end_transitions), gaps, _DAMPING * gaps @ gaps)
     return None
 
 
