@@ -20,7 +20,11 @@ from benchmarks.reference_shooting import gap_jacobian
 
 _UNTIL_MET = {"ftol": None, "gtol": None, "xtol": 1e-15, "max_nfev": 1000}
 SINGLE = {"method": "dogbox", "x_scale": 1.0}
-MULTIPLE = {"method": "dogbox", "x_scale": 1.0, "tr_options": {"atol": 1e-10, "btol": 1e-10, "conlim": 0, "maxiter": 20_000}}
+MULTIPLE = {
+    "method": "dogbox",
+    "x_scale": 1.0,
+    "tr_options": {"atol": 1e-10, "btol": 1e-10, "conlim": 0, "maxiter": 20_000},
+}
 WEIGHTS = [1.0, 1.0, 0.01]
 RADIUS = [0.01]
 

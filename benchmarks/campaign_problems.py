@@ -20,6 +20,7 @@ from benchmarks.judge import QUANTITIES, Mode
 
 _HERE = Path(__file__).parent
 _MOST_DRAWS = 200
+_DRAWS_FOR_Q = 5  # then a halo goes without: forced lines often hide it, and each draw is slow
 
 # By mode: f, a and p stand for its frequency, amplitude and phase.
 _DRO = (
@@ -54,7 +55,7 @@ KINDS = {
     "elfo-real": Kind(partial(truths.elfo, years=1, forces=truths.REAL_FORCES), _ELFO[:3]),
     "halo-nrho": Kind(partial(truths.joined, families=_L2, days=(6.3, 8.6)), _HALO),
     "halo-l2": Kind(partial(truths.joined, families=_L2, days=(11, 14.8)), _HALO),
-    "halo-l1": Kind(partial(truths.joined, families=_L1, days=(8.5, 11.9)), _HALO),
+    "halo-l1": Kind(partial(truths.joined, families=_L1, days=(10.5, 11.9)), _HALO),
 }
 # Problem k is of the kind at place _CYCLE[k % 20].
 _CYCLE = (0, 1, 2, 3, 5, 4, 1, 6, 3, 2, 0, 1, 7, 3, 5, 4, 1, 6, 2, 7)
@@ -78,7 +79,9 @@ def make_problem(seed: int, index: int) -> Problem:
     random, kind = np.random.default_rng([seed, index]), kind_of(index)
     draw, target_sets = KINDS[kind]
     wanted, set_aside = target_sets[random.integers(len(target_sets))], Counter()
-    for _ in range(_MOST_DRAWS):
+    for number in range(_MOST_DRAWS):
+        if number == _DRAWS_FOR_Q and target_sets is _HALO:
+            wanted = {"C": "fp"}
         try:
             truth = truths.without_tables(draw(random, wanted))
             break

@@ -52,7 +52,10 @@ def model_of(reference: Reference) -> Any:
         return fddc.CR3BP()
     forces = []
     if spec := reference.forces:
-        forces = [fddc.Gravity(spec.gravity.degree), fddc.SolarPressure(**vars(spec.solar_pressure))]
+        forces = [
+            fddc.Gravity(spec.gravity.degree),
+            fddc.SolarPressure(**vars(spec.solar_pressure)),
+        ]
     return fddc.EphemerisModel(julian_date(reference), reference.span, forces=forces)
 
 
@@ -179,15 +182,15 @@ def joined(random: Any, wanted: dict, families: tuple, days: tuple[float, float]
         return states, _flown(reference, times, states)
 
     bare = orbit.states(own_times)
+    wave, linear = _centre_mode(orbit, own_times) if "Q" in wanted else (None, None)
     states, flown = closed(bare)
     harmonics = np.fft.rfft(orbit.states(np.arange(64) * orbit.period / 64)[:, 0])[1:]
     is_tallest = np.abs(harmonics[0]) > 1.2 * np.abs(harmonics[1:]).max()
     modes = {"C": Mode("x", peak=1) if is_tallest else Mode("x", near=2 * np.pi / period)}
     own = dict(modes)
     if "Q" in wanted:
-        # The orbit's own size sets the oscillation's: 1 to 3% of mode C.
-        size = random.uniform(0.01, 0.03) * np.abs(harmonics[0]) / 32
-        wave, linear = _centre_mode(orbit, own_times)
+        # The orbit's own size sets the oscillation's: 3 to 8% of mode C.
+        size = random.uniform(0.03, 0.08) * np.abs(harmonics[0]) / 32
         still = reference.signal(flown, "x")
         states, flown = closed(bare + (size * np.exp(2j * np.pi * random.random()) * wave).real)
         own["Q"] = _added_peak(reference.signal(flown, "x"), still, reference.step, linear)
