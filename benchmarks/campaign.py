@@ -74,7 +74,7 @@ def by_baseline(problem: Problem, most_seconds: float) -> Verdict:
     start = time.process_time()
     integrators(problem.truth.reference)
     compiled = time.process_time()
-    outcome = campaign_baseline.solve(problem.truth, problem.modes, most_seconds)
+    outcome = campaign_baseline.solve(problem, most_seconds)
     seconds = time.process_time() - compiled
     status, note = judged(problem, outcome.status, problem.truth.times, outcome.states)
     return Verdict(status, outcome.iterations, seconds, compiled - start, note)
@@ -121,7 +121,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--kind", nargs="+", choices=("dro", "halo", *KINDS), default=KINDS)
     parser.add_argument("--skip-baseline", action="store_true")
     parser.add_argument(
-        "--baseline-seconds", type=float, default=10.0, help="its limit on each problem"
+        "--baseline-seconds", type=float, default=6.0, help="its limit on each problem"
     )
     parser.add_argument(
         "--files",

@@ -1,8 +1,9 @@
 """The campaign's baseline: SciPy's `least_squares` on heyoka, with analytic Jacobians.
 
-It is told the right kind of shooting. A trial costs one plain flight, and only an accepted one is
-flown with its variations. Each mode is followed from one accepted step to the next, and a chain's
-gaps are closed before its targets count. It stops as soon as the tolerances are met.
+It is given the kind of shooting, and unknowns that suit the orbit. A trial costs one plain flight,
+and only an accepted one is flown with its variations. Each mode is followed from one accepted step
+to the next. A chain's Jacobian is sparse, and its gaps are nearly closed before its targets count.
+It stops as soon as the tolerances are met.
 """
 
 import dataclasses
@@ -12,21 +13,17 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import least_squares
 
-from benchmarks.campaign_truths import Truth
+from benchmarks import baseline_charts as charts
+from benchmarks.campaign_problems import Problem
 from benchmarks.heyoka_flight import HeyokaFlight
 from benchmarks.judge import QUANTITIES, Mode, largest_gap, miss, spectra, targets_of
 from benchmarks.newton import TOLERANCES, Outcome, followed
 from benchmarks.reference_shooting import gap_jacobian
 
-_UNTIL_MET = {"ftol": None, "gtol": None, "xtol": 1e-15, "max_nfev": 1000}
-SINGLE = {"method": "dogbox", "x_scale": 1.0}
-MULTIPLE = {
-    "method": "dogbox",
-    "x_scale": 1.0,
-    "tr_options": {"atol": 1e-10, "btol": 1e-10, "conlim": 0, "maxiter": 20_000},
-}
-WEIGHTS = [1.0, 1.0, 0.01]
-RADIUS = [0.01]
+# There are fewer rows than unknowns. "lm" refuses that, and "trf" then converges only linearly.
+_SETTINGS = {"method": "dogbox", "ftol": None, "gtol": None, "xtol": 1e-15, "max_nfev": 1000}
+_NEARLY_CLOSED = 1e-3  # a chain with such gaps has a spectrum to aim by
+_WEIGHTS = {"amplitude": 10.0, "phase": 0.05}
 
 
 class _Ended(Exception):
@@ -34,24 +31,24 @@ class _Ended(Exception):
 
 
 class _Fit:
-    """The residuals of one stage, as a function of the move from its first states."""
+    """The residuals of one stage. With no modes, it only brings the gaps near to closing."""
 
-    def __init__(self, flight: HeyokaFlight, states: np.ndarray, modes: dict, deadline: float):
-        self._flight, self._first, self._deadline = flight, states, deadline
+    def __init__(self, flight: HeyokaFlight, chart: charts.Chart, modes: dict, deadline: float):
+        self._flight, self._chart, self._deadline = flight, chart, deadline
         self._modes, self._size = dict(modes), None
-        self.states, self.iterations = states, 0
+        self.states, self.iterations = None, 0
 
     def residuals(self, move: np.ndarray) -> np.ndarray:
+        self.states = self._chart(move)
         if time.process_time() > self._deadline:
             raise _Ended("out-of-time")
-        self.states = self._first + RADIUS[0] * move.reshape(-1, 6)
         if (flown := self._flight.fly(self.states)) is None:
             if self._size is None:
                 raise _Ended("impact-or-escape")
             return np.full(self._size, np.nan)  # SciPy then shortens the step
         by_signal = spectra(self._flight.reference, flown.states, self._modes)
-        rows, is_met = [], largest_gap(flown) < TOLERANCES["gap"]
-        self._picks = {}
+        is_met = largest_gap(flown) < (TOLERANCES["gap"] if self._modes else _NEARLY_CLOSED)
+        rows, self._picks = [], {}
         for name, mode in self._modes.items():
             spectrum = by_signal[mode.signal]
             self._picks[name] = spectrum, (index := followed(spectrum, mode))
@@ -81,24 +78,33 @@ class _Fit:
                 rows.append(by_state.ravel() * _weight(mode, key))
         border = np.reshape(rows, (len(rows), move.size))
         if len(self.states) == 1:
-            return RADIUS[0] * border
-        return RADIUS[0] * sparse.vstack([gap_jacobian(flown.end_transitions), border], "csr")
+            return border @ charts.slope(self._chart, move)
+        whole = sparse.vstack([gap_jacobian(flown.end_transitions), border], "csr")
+        return charts.CARTESIAN_UNIT * whole
 
 
 def _weight(mode: Mode, quantity: str) -> float:
-    return WEIGHTS[QUANTITIES.index(quantity)]
+    """Each row is about a share of the orbit's own frequency or size."""
+    return 1 / mode.frequency if quantity == "frequency" else _WEIGHTS[quantity]
 
 
-def solve(truth: Truth, modes: dict[str, Mode], seconds: float) -> Outcome:
-    """From the truth's guess, within so many CPU seconds."""
-    deadline, states, iterations = time.process_time() + seconds, truth.guess, 0
+def _chart(problem: Problem, states: np.ndarray) -> charts.Chart:
+    if len(states) > 1:
+        return charts.cartesian(states)
+    chart = charts.elements if problem.kind.startswith("elfo") else charts.cylindrical
+    return chart(problem.truth.reference, states[0])
+
+
+def solve(problem: Problem, seconds: float) -> Outcome:
+    """From the designer's guess, within so many CPU seconds."""
+    truth, deadline = problem.truth, time.process_time() + seconds
     flight = HeyokaFlight(dataclasses.replace(truth.reference), truth.times)
-    is_chain, targeted = len(states) > 1, {k: mode for k, mode in modes.items() if targets_of(mode)}
-    for stage in [{}, targeted] if is_chain else [targeted]:
-        fit, status = _Fit(flight, states, stage, deadline), "stalled"
-        settings = _UNTIL_MET | (MULTIPLE if is_chain else SINGLE)
+    targeted = {name: mode for name, mode in problem.modes.items() if targets_of(mode)}
+    states, iterations = truth.guess, 0
+    for stage in [{}, targeted] if len(states) > 1 else [targeted]:
+        fit, status = _Fit(flight, _chart(problem, states), stage, deadline), "stalled"
         try:
-            least_squares(fit.residuals, np.zeros(states.size), fit.jacobian, **settings)
+            least_squares(fit.residuals, np.zeros(states.size), fit.jacobian, **_SETTINGS)
         except _Ended as end:
             status = str(end)
         states, iterations = fit.states, iterations + fit.iterations

@@ -51,7 +51,7 @@ KINDS = {
     "dro-cr3bp": Kind(partial(truths.dro, dated=False), _DRO),
     "dro-ephemeris": Kind(partial(truths.dro, dated=True), _DRO),
     "dro-large": Kind(partial(truths.joined, families=("dro",), days=(8.3, 20)), _LARGE_DRO),
-    "elfo": Kind(partial(truths.elfo, years=4), _ELFO),
+    "elfo": Kind(partial(truths.elfo, years=2), _ELFO),
     "elfo-real": Kind(partial(truths.elfo, years=1, forces=truths.REAL_FORCES), _ELFO[:3]),
     "halo-nrho": Kind(partial(truths.joined, families=_L2, days=(6.3, 8.6)), _HALO),
     "halo-l2": Kind(partial(truths.joined, families=_L2, days=(11, 14.8)), _HALO),

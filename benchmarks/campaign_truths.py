@@ -137,6 +137,7 @@ def dro(random: Any, wanted: dict, dated: bool) -> Truth:
 
 
 def elfo(random: Any, wanted: dict, years: float, forces: ForcesSpec | None = None) -> Truth:
+    years *= 2 if "L" in wanted else 1
     reference = Reference(years * fddc.YEAR, _SAMPLES, _epoch(random), forces=forces)
     model, times = model_of(reference), np.zeros(1)
     # Lower down, the slow swing takes too long for the span to resolve it.
@@ -229,7 +230,7 @@ def _centre_mode(orbit: Any, times: np.ndarray) -> tuple[np.ndarray, float]:
 def _added_peak(x: np.ndarray, still: np.ndarray, step: float, linear: float) -> Mode:
     """Mode Q, if the peak at its frequency is mostly what the oscillation added to x."""
     whole, added = Spectrum(x, step), Spectrum(x - still, step)
-    frequency, amplitude, phase = added.peaks[added.ranked(1)]
+    frequency, amplitude, _ = added.peaks[added.ranked(1)]
     index = whole.near(frequency)
     if index is None or abs(frequency / linear - 1) > _LIBRATION_BAND:
         raise Irregular("no clear mode Q")

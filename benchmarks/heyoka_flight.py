@@ -41,6 +41,8 @@ class HeyokaFlight:
 
     def fly(self, states: np.ndarray, transitions: bool = False) -> Flight | None:
         """None after an impact or an escape. Distances are those at the samples."""
+        if not np.isfinite(states).all():
+            return None
         reference, taylor = self.reference, self._integrators[transitions]
         state, parameters = taylor.state, taylor.pars
         rows, ends = np.empty((reference.samples, len(state))), np.empty((len(states), len(state)))
