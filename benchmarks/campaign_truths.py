@@ -3,7 +3,8 @@
 The product gives only starting points: periodic orbits, elements and their conversions. The
 reference integrator flies a truth, an independent multiple shooting joins it, and the reference
 NAFF measures it. A truth is kept if it is regular: it stays 200 km above the Moon, and each
-targeted mode's frequency in either half of the span is that of the whole to a tenth of a bin.
+targeted mode's frequency in either half of the span is that of the whole to a tenth of a bin,
+wherever half the span can measure it.
 """
 
 import dataclasses
@@ -27,6 +28,7 @@ _SAMPLES = 16_384  # in single shooting
 _JULIAN_DATES = (2458849.5, 2466154.5)  # 2020 to 2040
 _LOWEST = 1937.4 * fddc.KM
 _STEADY_BINS = 0.1
+_FEWEST_CYCLES = 8  # half the span cannot measure a slower mode, which is a frozen orbit's swing
 _LIBRATION_BAND = 0.15  # about the linear frequency, as a share of it
 _CLEARLY = 2  # times as tall
 
@@ -83,6 +85,10 @@ def _flown(reference: Reference, times: Any, states: np.ndarray) -> np.ndarray:
 def _steady_peaks(reference: Reference, flown: np.ndarray, modes: dict) -> dict:
     peaks = measure(spectra(reference, flown, modes), modes)
     for name, (frequency, _, _) in peaks.items():
+        if np.isnan(frequency):
+            raise Irregular("unsteady")
+        if frequency * reference.span < 2 * np.pi * _FEWEST_CYCLES:
+            continue
         for half in np.split(reference.signal(flown, modes[name].signal), 2):
             spectrum = Spectrum(half, reference.step)
             index, allowed = spectrum.near(frequency), _STEADY_BINS * 2 * np.pi / reference.span
