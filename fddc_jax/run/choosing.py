@@ -105,9 +105,8 @@ class Chooser:
         for frequency in unjoined.frequencies_to_try(self.model, first.guess):
             if laid := self._laid_again(first.guess, frequency):
                 days = math.tau / frequency / self.model.constants.day
-                other = self._from(
-                    laid, f"the gaps would not close until the period was {days:.4g} days"
-                )
+                reason = f"the gaps stayed open, so the period was moved to {days:.4g} days"
+                other = self._from(laid, reason)
                 if not other.result._report.is_unjoined:
                     return self._persevered(other)
         return first

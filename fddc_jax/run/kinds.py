@@ -58,9 +58,8 @@ def joined_orbit(model: Model, start: Patchpoints, sampling: Sampling) -> Orbit:
     """The flight of the patchpoints, once any gaps between them are closed."""
     if (orbit := _flown(model, start, sampling)).gap <= JOINED:
         return orbit
-    result = run_one(
-        set_up(model, start, _thinned(sampling, start), {}, None, None), (), None, None
-    )
+    shooting = set_up(model, start, _thinned(sampling, start), {}, None, None)
+    result = run_one(shooting, (), None, None)
     if not result.max_gap <= JOINED:
         raise InputError(f"The segments cannot be joined into one orbit. {result.message}")
     return _flown(model, Patchpoints(*jax.device_get((result.times, result.states))), sampling)
