@@ -1,7 +1,7 @@
 """The plan of attempts. When one ends, the first row of `PLAN` that applies is the next.
 
     join -> (coarse grid) -> fine grid -> (bind an inequality) -> check -> answer
-                 stuck: restart on a short span, or take a bold step
+                 stuck: pick a mode again, restart on a short span, or take a bold step
 
 Each row says when it applies, and sets the run up.
 """
@@ -25,6 +25,7 @@ Row = tuple[Any, Run]
 _EARLY_RESTARTS = 2  # these are worth making before a run is quite stuck
 _FEWEST_CYCLES = 5  # of the slowest targeted mode, in a short span
 _LONGEST_SHORT_SPAN = 0.6
+_LENGTHENING = 2.0
 _COARSE_TOLERANCE = 1e-6
 _COARSE_SHARE = 1 / 3  # of the steps that the hardest sample took
 _COARSE_WORTH = 0.8  # of the fine grid's mean steps
@@ -104,8 +105,12 @@ def give_a_blended_mode_a_head_start(shooting: Shooting, run: Run) -> Row:
     return applies, _next(_new_best(run, xp.inf), Stage.FINE, joint=True, head_start=head_start)
 
 
-def finish_on_the_whole_span(shooting: Shooting, run: Run) -> Row:
-    return _ended(run, Ending.DONE, Stage.SHORT), _next(run, Stage.FINE, part=1.0)
+def lengthen_the_span(shooting: Shooting, run: Run) -> Row:
+    """By stages, since a short span's answer is biased, and may lie beyond a narrow resonance."""
+    part = run.attempt.part * _LENGTHENING
+    longer = _next(run, Stage.SHORT, part=part)
+    whole = _next(run, Stage.FINE, part=1.0)
+    return _ended(run, Ending.DONE, Stage.SHORT), choose(part < _LONGEST_SHORT_SPAN, longer, whole)
 
 
 def finish_on_the_fine_grid(shooting: Shooting, run: Run) -> Row:
@@ -133,6 +138,20 @@ def solve_on_the_finer_grid(shooting: Shooting, run: Run) -> Row:
     applies = _ended(run, Ending.STUCK, Stage.CHECK)
     applies &= run.attempt.accuracy.refinement <= _MOST_REFINEMENT
     return applies, _next(_new_best(run, run.iterate.progress.merit), Stage.FINE, stay=False)
+
+
+def pick_a_strayed_mode_again(shooting: Shooting, run: Run) -> Row:
+    """One that passed through zero may have been exchanged there for some faint line."""
+    goal, orbit = shooting.goal, run.iterate.orbit
+    strayed = (orbit.modes.rival > 0) & goal.targeted & (goal.rank == 0) & ~goal.removes
+    strayed &= ~goal.given[:, FREQUENCY]
+    applies = _failed_on_the_way(run) & (run.iterate.ending == Ending.STUCK) & xp.any(strayed)
+    applies &= (run.attempt.part == 1) & (run.remeasures == 0)
+    applies &= run.bold_steps < min(shooting.bold_steps, 1)  # once, in the place of one
+    orbit = orbit._replace(modes=orbit.modes._replace(found=orbit.modes.found & ~strayed))
+    iterate = run.iterate._replace(orbit=orbit, region=shooting.first_region)
+    run = run._replace(iterate=iterate, bold_steps=run.bold_steps + 1)
+    return applies, _next(run, run.attempt.stage)
 
 
 def restart_on_another_span(shooting: Shooting, run: Run) -> Row:
@@ -186,11 +205,12 @@ PLAN: tuple[Callable[[Shooting, Run], Row], ...] = (
     measure_jointly,
     finish_by_the_named_refiner,
     give_a_blended_mode_a_head_start,
-    finish_on_the_whole_span,
+    lengthen_the_span,
     finish_on_the_fine_grid,
     bind_broken_inequalities,
     check_on_a_finer_grid,
     solve_on_the_finer_grid,
+    pick_a_strayed_mode_again,
     restart_on_another_span,
     take_a_bold_step,
     survey_a_failure,
