@@ -92,7 +92,8 @@ class Report(NamedTuple):
     @property
     def is_unjoined(self) -> bool:
         """The gaps never closed, so the targets were not yet aimed at."""
-        return bool(self.gap > JOINED and not np.any(self.guess_modes[:, 0]))
+        only_joins = len(self.guess_modes) == 0 and self.code == Status.STALLED
+        return bool(only_joins or (self.gap > JOINED and not np.any(self.guess_modes[:, 0])))
 
     @staticmethod
     def unflown(

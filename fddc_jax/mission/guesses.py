@@ -100,8 +100,11 @@ def _from_family(
         periodic_orbit, guess.family, mu=problem.model.mu, constants=problem.constants
     )
     orbit = member(period=guess.period, branch=guess.branch)
-    if retimed and (period := laying.target_period(orbit, modes, model._forcing())):
-        orbit = _nearest(member, period, orbit)
+    if retimed:
+        relative = functools.partial(_nearest, member, orbit=orbit)
+        period = laying.target_period(orbit, modes, model._forcing())
+        if period := period or laying.period_of_size(orbit, modes, relative):
+            orbit = relative(period)
     lead, rotating = laying.lead(orbit, modes), orbit.states
     if guess.torus_amplitude:
         torus = invariant_torus(orbit, guess.torus_amplitude)

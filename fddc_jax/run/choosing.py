@@ -21,10 +21,11 @@ from fddc_jax.lines.flight import DoesNotLast
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.run import unjoined
 from fddc_jax.run.kinds import by_kind
-from fddc_jax.run.laying import laid_again
+from fddc_jax.run.laying import coasted, laid_again
 from fddc_jax.run.progress import Progress
 
-_NO_FAULT_OF_SHOOTING = ("infeasible", "reference-failed")
+_FINAL = ("converged", "infeasible", "reference-failed")
+_RESIZINGS = 3  # the family's amplitudes differ from the model's by a share that drifts along it
 
 
 class Outcome(NamedTuple):
@@ -73,10 +74,9 @@ class Chooser:
         return first
 
     def _switched(self, first: Outcome) -> Outcome:
-        result, status = first.result, first.result.status
-        was_cut_short = status == "max-iterations" and result.iterations < Options().max_iterations
-        if status in _NO_FAULT_OF_SHOOTING or result._report.is_refused or was_cut_short:
+        if _is_final(first.result):
             return first
+        status = first.result.status
         if not (laid := self._in_place_of(first.guess)):
             return first
         second = self._persevered(self._from(laid, f"single shooting ended as {status}"))
@@ -85,10 +85,40 @@ class Chooser:
         return second if is_better else first
 
     def _persevered(self, first: Outcome) -> Outcome:
-        """With a chain that stalled: before its gaps closed, or on the way to its targets."""
-        if first.result.status != "stalled" or first.result._report.is_refused:
+        """With a chain that failed: before its gaps closed, or on the way to its targets."""
+        if _is_final(first.result):
             return first
-        return self._detuned(first) if first.result._report.is_unjoined else self._resumed(first)
+        stalled = first.result.status == "stalled"
+        if first.result._report.is_unjoined:
+            return (self._coasted(first) or self._detuned(first)) if stalled else first
+        return self._resized(first) or (self._resumed(first) if stalled else first)
+
+    def _coasted(self, first: Outcome) -> Outcome | None:
+        """A stable orbit with no rhythm to keep needs no joining: one flight of it will do."""
+        if any(getattr(m, key) is not None for m in self.modes.values() for key in rules.TARGETS):
+            return None
+        best = Patchpoints(np.asarray(first.result.times), np.asarray(first.result.states))
+        if not (laid := coasted(self.model, best)):
+            return None
+        other = self._from(laid, "the gaps stayed open, so the orbit was flown in one piece")
+        return other if other.result.converged else None
+
+    def _resized(self, last: Outcome) -> Outcome | None:
+        """The main mode's amplitude sets the period, which a chain can hardly change."""
+        for name, mode in last.modes.items():
+            if rules.is_main(self.modes[name]) and mode.amplitude and mode.frequency is None:
+                break
+        else:
+            return None
+        for _ in range(_RESIZINGS):
+            found = last.result.guess_modes[name]
+            frequency, growth = float(found.frequency), float(mode.amplitude - found.amplitude)
+            if not (frequency and (laid := self._laid_again(last.guess, frequency, growth))):
+                return None
+            last = self._from(laid, "the target amplitude is that of another period")
+            if _is_final(last.result):
+                break
+        return last if last.result.converged else None
 
     def _resumed(self, first: Outcome) -> Outcome:
         """Long steps can lead a chain astray. From its best iterate they begin short again."""
@@ -123,8 +153,16 @@ class Chooser:
         start = Patchpoints(np.zeros(1), np.asarray(state, float)[None])
         return self._laid_again(start, None)
 
-    def _laid_again(self, guess: Patchpoints, frequency: float | None) -> Patchpoints | None:
+    def _laid_again(
+        self, guess: Patchpoints, frequency: float | None, growth: float = 0.0
+    ) -> Patchpoints | None:
         try:
-            return laid_again(self.model, guess, self.sampling, self.modes, frequency)
+            return laid_again(self.model, guess, self.sampling, self.modes, frequency, growth)
         except InputError:  # no periodic orbit is near, or none has the target's period
             return None
+
+
+def _is_final(result: Result) -> bool:
+    """No other guess would change it."""
+    cut_short = result.status == "max-iterations" and result.iterations < Options().max_iterations
+    return result.status in _FINAL or result._report.is_refused or cut_short

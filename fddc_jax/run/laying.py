@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from fddc_jax import rules
 from fddc_jax.correction.patchpoints import Patchpoints, patch_times
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
+from fddc_jax.errors import InputError
 from fddc_jax.lines.kinds import is_frozen, main_signal
 from fddc_jax.locks import locked_frequency
 from fddc_jax.propagation.sampling import Sampling
@@ -22,7 +24,10 @@ _MOST_GROWTH = 4.0  # of an error, over one segment
 _LONGEST_PERIOD = 8.0  # that is looked for
 _RETURN = 0.3  # of the farthest that a path has been from its start: nearer is back at it
 _UNLIKE = 0.15  # of an orbit's size: a guess this far from periodic, as a Lissajous is, is kept
+_FAR_SIZE = 0.1  # the ephemeris model alone changes an amplitude by a few per cent
+_SECANT_STEPS = 20
 _NODES = 16  # of one revolution
+_OUTLINE = 4096  # positions that show a path's region; at random times, which no period aliases
 
 
 class MainLine(NamedTuple):
@@ -76,6 +81,16 @@ def target_period(orbit: Any, modes: Mapping[str, Any], forcing: Mapping[str, fl
     return None
 
 
+def period_of_size(orbit: Any, modes: Mapping[str, Any], member: Callable[..., Any]) -> Any:
+    """That at which the family has the amplitude asked of its main mode, if it is far. Or None."""
+    for mode in filter(rules.is_main, modes.values()):
+        if mode.amplitude and mode.frequency is None:
+            size = MainLine.of(orbit, mode.signal).amplitude
+            if abs(mode.amplitude - size) > _FAR_SIZE * size:
+                return _period_after(mode.amplitude - size, member, mode.signal, orbit.period)
+    return None
+
+
 def lead(orbit: Any, modes: Mapping[str, Any]) -> float:
     """How far along the orbit to start, so that the main mode begins at its target phase."""
     for mode in filter(rules.is_main, modes.values()):
@@ -92,9 +107,11 @@ def laid_again(
     sampling: Sampling,
     modes: Mapping[str, Any],
     frequency: float | None = None,
+    growth: float = 0.0,
 ) -> Patchpoints | None:
     """Along the periodic orbit that the guess's first revolution is close to, moved along its
-    family to the target frequency, or else to this one. None if the guess is not close to one.
+    family to the target frequency, or else to this one, and on until its main mode is larger by
+    `growth`. None if the guess is not close to one.
     """
     from fddc_jax.seeds.retiming import retimed
 
@@ -110,11 +127,15 @@ def laid_again(
     orbit = retimed(mu, flown, period, period, model.constants)
     if np.std(orbit.states(turn)[:, :3] - flown[:, :3]) > _UNLIKE * flown[:, :3].std(axis=0).max():
         return None
+    member = partial(retimed, mu, orbit.states(turn), period, constants=model.constants)
     wanted = target_period(orbit, modes, model._forcing())
     if frequency and not wanted:
         wanted = max(1, round(frequency * period / math.tau)) * math.tau / frequency
+    if growth:
+        signal = next(filter(rules.is_main, modes.values())).signal
+        wanted = _period_after(growth, member, signal, wanted or period)
     if wanted:
-        orbit = retimed(mu, orbit.states(turn), period, wanted, model.constants)
+        orbit = member(wanted)
     start = lead(orbit, modes)
     given = round(period / np.median(np.diff(guess.times))) if len(guess.times) > 1 else None
     return laid_along(
@@ -124,6 +145,39 @@ def laid_again(
         max(given or 0, per_revolution(orbit.period)),
         sampling,
     )
+
+
+def _period_after(growth: float, member: Callable[..., Any], signal: Any, period: float) -> float:
+    """By the secant method, stepping back from the family's end. The last estimate is used."""
+
+    @cache
+    def size(period: float) -> float:
+        return MainLine.of(member(period), signal).amplitude
+
+    step = 1e-3 * period
+    for _ in range(_SECANT_STEPS):
+        try:
+            grown = size(period + step) - size(period)
+        except InputError:
+            step /= 2
+            continue
+        period, growth = period + step, growth - grown
+        step = float(np.clip(step * growth / (grown or np.inf), -0.2 * period, 0.2 * period))
+        if abs(step) < 1e-6 * period:
+            break
+    return period
+
+
+def coasted(model: Model, chain: Patchpoints) -> Patchpoints | None:
+    """Along the flight of the chain's first state. None if that leaves the chain's region."""
+    times = np.sort(np.random.default_rng(0).uniform(0, chain.times[-1], _OUTLINE))
+    pieces = partial(states_at, model, chain.times, chain.states)
+    whole = partial(states_at, model, chain.times[:1], chain.states[:1])
+    given, flown = (about_moon(model, path, times) for path in (pieces, whole))
+    strays = np.abs([flown.min(0) - given.min(0), flown.max(0) - given.max(0)])
+    if not np.all(strays < _UNLIKE * given.std(axis=0).max()):
+        return None
+    return Patchpoints(chain.times, whole(chain.times))
 
 
 def first_return(model: Model, path: Path, span: float) -> float | None:

@@ -114,14 +114,58 @@ def test_an_unstable_orbit_gets_patchpoints():
     assert np.linalg.norm(end[-1] - states[201]) < 1e-9
 
 
-def test_a_large_dro_moves_to_the_resonance_beside_it():
+def test_a_far_amplitude_moves_the_guess_along_its_family():
+    problem = """
+    model = { kind = "ephemeris", epoch = "2027-03-01" }
+    sampling = { span = "1 yr", samples = 4096 }
+    guess = { family = "halo-l2-south", period = "14 day" }
+    modes.C = { signal = "z", peak = 1, amplitude = "18000 km" }
+    """
+    satellite = fddc.solve(fddc.parse_problem(problem)).satellite()
+    assert satellite.status == "converged"
+    model = fddc.EphemerisModel("2027-03-01", fddc.YEAR)
+    z = fddc.convert(model, satellite.states, "model", "rotating", satellite.times)[:, 2]
+    assert np.sqrt(2) * np.std(z) / fddc.KM == pytest.approx(
+        18000, rel=0.05
+    )  # the guess has 39,000
+
+
+def test_given_patchpoints_are_laid_again_for_an_amplitude():
+    given, wanted = (fddc.periodic_orbit("dro", period=days * fddc.DAY) for days in (11, 12))
+    x = wanted.states(np.arange(64) * wanted.period / 64)[:, 0]
+    modes = {"C": fddc.Mode("x", peak=1, amplitude=abs(np.fft.rfft(x)[1]) / 32)}
+    model, sampling, lines = fddc.CR3BP(), fddc.Sampling(4 * fddc.YEAR, 4096), []
+    guess = fddc.patchpoints(model, given, sampling)
+    result = fddc.correct(model, guess, sampling, modes, progress=lines.append)
+    assert result.status == "converged" and "another period" in "".join(lines)
+    assert 2 * np.pi / result.modes["C"].frequency == pytest.approx(wanted.period, rel=1e-5)
+
+
+def mean_days(model, satellite):
+    x, y = fddc.convert(model, satellite.states, "model", "rotating", satellite.times)[:, :2].T
+    angle = np.unwrap(np.arctan2(y, x - 1 + float(model.mu)))
+    return 2 * np.pi / abs(np.polyfit(satellite.times, angle, 1)[0]) / fddc.DAY
+
+
+def test_a_dro_beside_a_resonance_is_moved_and_the_new_period_is_told():
     text = HALO.replace("halo-l2-south", "dro").replace('resonance = "9:2"', 'period = "20 day"')
     satellite = fddc.solve(fddc.parse_problem(text.replace("32768", "4096"))).satellite()
-    assert satellite.status == "converged" and "19.69 days" in satellite.choices["reason"]
-    model = fddc.EphemerisModel(EPOCH, SHORT.span)
-    x, y = fddc.convert(model, satellite.states, "model", "rotating", satellite.times)[:, :2].T
-    turns = np.ptp(np.unwrap(np.arctan2(y, x - 1 + float(model.mu)))) / (2 * np.pi)
-    assert satellite.times[-1] / turns / fddc.DAY == pytest.approx(19.69, rel=0.005)
+    assert satellite.status == "converged"
+    told = float(re.search(r"period was moved to ([\d.]+) days", satellite.choices["reason"])[1])
+    assert 19.6 < told < 19.8  # 3:2 with the synodic month is 19.69
+    assert mean_days(fddc.EphemerisModel(EPOCH, SHORT.span), satellite) == pytest.approx(told, 5e-3)
+
+
+def test_a_stable_orbit_whose_gaps_stay_open_is_flown_in_one_piece():
+    problem = """
+    model = { kind = "ephemeris", epoch = "2027-03-01" }
+    sampling = { span = "10 yr" }
+    guess = { family = "dro", period = "6 day" }
+    """
+    satellite = fddc.solve(fddc.parse_problem(problem)).satellite()
+    assert satellite.status == "converged" and "one piece" in satellite.choices["reason"]
+    model = fddc.EphemerisModel("2027-03-01", 10 * fddc.YEAR)
+    assert mean_days(model, satellite) == pytest.approx(6, 5e-3)
 
 
 @pytest.mark.parametrize(
