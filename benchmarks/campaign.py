@@ -121,7 +121,12 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--kind", nargs="+", choices=("dro", "halo", *KINDS), default=KINDS)
     parser.add_argument("--skip-baseline", action="store_true")
     parser.add_argument(
-        "--baseline-seconds", type=float, default=6.0, help="its limit on each problem"
+        "--baseline-seconds",
+        type=float,
+        nargs=2,
+        default=(90.0, 8.0),
+        metavar=("SINGLE", "MULTIPLE"),
+        help="its limit on each problem, by the kind of shooting",
     )
     parser.add_argument(
         "--files",
@@ -146,7 +151,8 @@ def main() -> None:
         problem = cached_problem(arguments.seed, index)
         verdicts = {OURS: by_corrector(problem, arguments.files, arguments.verbose)}
         if not arguments.skip_baseline:
-            verdicts[BASELINE] = by_baseline(problem, arguments.baseline_seconds)
+            limit = arguments.baseline_seconds[len(problem.truth.times) > 1]
+            verdicts[BASELINE] = by_baseline(problem, limit)
         cells = " | ".join(map(str, verdicts.values()))
         print(f"{index:3} {problem.kind:<14}{problem.label:<32}{cells}".rstrip(), flush=True)
         runs.append(Run(index, verdicts))

@@ -2,6 +2,7 @@
 
 Run as `python -m benchmarks.convergence_map`. It prints the manual's table. Each problem gives only
 the epoch, the span, the family and the period. Ten years are tried first, and two if those fail.
+A star marks a period that had to be moved.
 """
 
 import argparse
@@ -71,20 +72,22 @@ def gap_flown_again(solution) -> float:
     return np.abs([flight.y[:, -1] for flight in flights] - states[chosen + 1]).max()
 
 
-def longest_span(epoch: str, family: str, days: float) -> int:
+def longest_span(epoch: str, family: str, days: float) -> tuple[int, str]:
+    """And the period, as the table shows it."""
     for years in YEARS:
         text = PROBLEM.format(epoch=epoch, years=years, family=family, days=days)
         start = time.perf_counter()
         solution = fddc.solve(fddc.parse_problem(text))
-        seconds, message = time.perf_counter() - start, solution.satellite().message
+        seconds, satellite = time.perf_counter() - start, solution.satellite()
+        message = satellite.message or satellite.choices["reason"]
         print(
             f"{family}, {days} days, {years} years: {solution.status} in {seconds:.0f} s", message
         )
         if solution.status == "converged":
             if (gap := gap_flown_again(solution)) > LARGEST_GAP:
                 raise SystemExit(f"It is not continuous when flown again: a gap of {gap:.1e}.")
-            return years
-    return 0
+            return years, f"{days}" + r"\*" * ("period was moved" in message)
+    return 0, f"{days}"
 
 
 def main() -> None:
@@ -96,8 +99,8 @@ def main() -> None:
     warnings.simplefilter("ignore", fddc.DesignWarning)
     rows = ["| Family | 10 years | 2 years, but not 10 | Neither |", "| --- | --- | --- | --- |"]
     for family in arguments.families:
-        spans = {days: longest_span(arguments.epoch, family, days) for days in PERIODS[family]}
-        cells = (", ".join(str(d) for d in spans if spans[d] == years) for years in (*YEARS, 0))
+        spans = [longest_span(arguments.epoch, family, days) for days in PERIODS[family]]
+        cells = (", ".join(days for span, days in spans if span == years) for years in (*YEARS, 0))
         rows.append(f"| `{family}` | {' | '.join(cells)} |")
     print(*rows, sep="\n")
 
