@@ -2,7 +2,7 @@
 
 Run as `python -m benchmarks.convergence_map`. It prints the manual's table. Each problem gives only
 the epoch, the span, the family and the period. Ten years are tried first, and two if those fail.
-A star marks a period that had to be moved.
+A star marks a period that had to be moved, and a dagger an answer that strays from the orbit.
 """
 
 import argparse
@@ -86,7 +86,8 @@ def longest_span(epoch: str, family: str, days: float) -> tuple[int, str]:
         if solution.status == "converged":
             if (gap := gap_flown_again(solution)) > LARGEST_GAP:
                 raise SystemExit(f"It is not continuous when flown again: a gap of {gap:.1e}.")
-            return years, f"{days}" + r"\*" * ("period was moved" in message)
+            strays = any("strays" in warning for warning in satellite.warnings)
+            return years, f"{days}" + r"\*" * ("period was moved" in message) + "†" * strays
     return 0, f"{days}"
 
 

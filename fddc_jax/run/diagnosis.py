@@ -41,6 +41,9 @@ def remarks(names: Sequence[str], shooting: Shooting, report: Report) -> Remarks
     if np.isfinite(report.nearest):
         warnings += tuple(shooting.model._cautions(float(report.nearest)))
     if report.code == Status.CONVERGED:
+        if len(report.states) > 2 and not np.any(shooting.goal.targeted):
+            guess = Patchpoints(shooting.segments.patch_times, shooting.guess)
+            warnings += tuple(unjoined.straying(shooting.model, guess, report.states))
         return Remarks("", warnings)
     if report.reach.any():
         return Remarks(_out_of_reach(shooting.goal, report), warnings)

@@ -1,4 +1,4 @@
-"""Why the gaps between patchpoints would not close, and at which periods they might."""
+"""Why the gaps of a chain would not close near the guess, and at which periods they might."""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ _HARD_HALOS = 8.5, 11.1  # days; the literature's 8.6 to 11, and the error of a 
 _STRONG_FORCING = "synodic", "anomalistic"
 _NEAR = 0.03  # of the frequency: how far off a resonance has been seen to capture an orbit
 _PADDING = 16
+_STRAYED = 0.5  # of the guess's size
 
 
 def frequencies_to_try(model: Model, guess: Patchpoints) -> list[float]:
@@ -43,13 +44,27 @@ def causes(model: Model, guess: Patchpoints) -> Iterator[str]:
         locked = math.tau * cycles / turns / forcing[name] / model.constants.day
         yield (
             f"Its period, {days:.2f} days, is near the {turns}:{cycles} resonance with the {name} "
-            f"month, at {locked:.2f} days, which pulls it away. Ask for that period, for one "
-            "farther from it, or for none."
+            f"month, at {locked:.2f} days, which pulls it away. Choose a period farther from "
+            "it, or a shorter span, and give the period no target."
         )
     else:
         yield (
             "No trajectory seems to stay near the guess for so long. Shorten the span, start from "
             "another orbit of the family, or raise patchpoints_per_revolution."
+        )
+
+
+def straying(model: Model, guess: Patchpoints, answer: np.ndarray) -> Iterator[str]:
+    """With no target to hold it, a chain may close as quite another orbit."""
+    times = np.asarray(guess.times, float)
+    before = about_moon(model, lambda _: guess.states, times)
+    moved = np.linalg.norm(about_moon(model, lambda _: answer, times) - before, axis=1).max()
+    size, km = np.linalg.norm(before.std(axis=0)), model.constants.length_km
+    if moved > _STRAYED * size > 0:
+        yield (
+            f"The trajectory is continuous, but strays up to {moved * km:,.0f} km from the guess, "
+            f"whose mean radius is {size * km:,.0f} km. Look at its picture: it may not be the "
+            "orbit that you meant. A shorter span keeps it nearer."
         )
 
 

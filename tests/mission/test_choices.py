@@ -109,7 +109,7 @@ def test_an_unstable_orbit_gets_patchpoints():
     assert satellite.status == "converged"
     assert satellite.choices["shooting"] == "multiple" and "unstable" in satellite.choices["reason"]
     times, states = satellite.times, satellite.states
-    assert len(times) == satellite.choices["patchpoints"]
+    assert len(times) == satellite.choices["patchpoints"] and not satellite.warnings
     end = independent.fly(independent.ephemeris(*times[200:202]), states[200], times[200:202])
     assert np.linalg.norm(end[-1] - states[201]) < 1e-9
 
@@ -139,6 +139,13 @@ def test_given_patchpoints_are_laid_again_for_an_amplitude():
     result = fddc.correct(model, guess, sampling, modes, progress=lines.append)
     assert result.status == "converged" and "another period" in "".join(lines)
     assert 2 * np.pi / result.modes["C"].frequency == pytest.approx(wanted.period, rel=1e-5)
+
+
+def test_an_answer_far_from_the_named_orbit_is_warned_of():
+    text = HALO.replace("halo-l2-south", "short-period-l4").replace("32768", "4096")
+    problem = fddc.parse_problem(text.replace('resonance = "9:2"', 'period = "28.4 day"'))
+    satellite = fddc.solve(problem).satellite()
+    assert satellite.status == "converged" and "strays up to" in satellite.warnings[0]
 
 
 def mean_days(model, satellite):
