@@ -27,7 +27,7 @@ _UNLIKE = 0.15  # of an orbit's size: a guess this far from periodic, as a Lissa
 _FAR_SIZE = 0.1  # the ephemeris model alone changes an amplitude by a few per cent
 _SECANT_STEPS = 20
 _NODES = 16  # of one revolution
-_OUTLINE = 4096  # positions that show a path's region; at random times, which no period aliases
+_OUTLINE = 4096  # positions that show a path's region
 
 
 class MainLine(NamedTuple):
@@ -170,14 +170,18 @@ def _period_after(growth: float, member: Callable[..., Any], signal: Any, period
 
 def coasted(model: Model, chain: Patchpoints) -> Patchpoints | None:
     """Along the flight of the chain's first state. None if that leaves the chain's region."""
-    times = np.sort(np.random.default_rng(0).uniform(0, chain.times[-1], _OUTLINE))
-    pieces = partial(states_at, model, chain.times, chain.states)
-    whole = partial(states_at, model, chain.times[:1], chain.states[:1])
-    given, flown = (about_moon(model, path, times) for path in (pieces, whole))
+    start = Patchpoints(chain.times[:1], chain.states[:1])
+    given, flown = (outline(model, one, chain.times[-1]) for one in (chain, start))
     strays = np.abs([flown.min(0) - given.min(0), flown.max(0) - given.max(0)])
     if not np.all(strays < _UNLIKE * given.std(axis=0).max()):
         return None
-    return Patchpoints(chain.times, whole(chain.times))
+    return Patchpoints(chain.times, states_at(model, start.times, start.states, chain.times))
+
+
+def outline(model: Model, chain: Patchpoints, until: float) -> np.ndarray:
+    """Positions along a flight, at random times so that no period is aliased."""
+    times = np.sort(np.random.default_rng(0).uniform(0, until, _OUTLINE))
+    return about_moon(model, partial(states_at, model, chain.times, chain.states), times)
 
 
 def first_return(model: Model, path: Path, span: float) -> float | None:

@@ -7,13 +7,13 @@ import numpy as np
 
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.dynamics.model import Model
-from fddc_jax.run.laying import about_moon
+from fddc_jax.run.laying import about_moon, outline
 
 _HARD_HALOS = 8.5, 11.1  # days; the literature's 8.6 to 11, and the error of a measured period
 _STRONG_FORCING = "synodic", "anomalistic"
 _NEAR = 0.03  # of the frequency: how far off a resonance has been seen to capture an orbit
 _PADDING = 16
-_STRAYED = 0.5  # of the guess's size
+_STRAYED = 0.25  # of the guess's size
 
 
 def frequencies_to_try(model: Model, guess: Patchpoints) -> list[float]:
@@ -55,16 +55,20 @@ def causes(model: Model, guess: Patchpoints) -> Iterator[str]:
 
 
 def straying(model: Model, guess: Patchpoints, answer: np.ndarray) -> Iterator[str]:
-    """With no target to hold it, a chain may close as quite another orbit."""
+    """With no target to hold it, a chain may close as another orbit. A slide along it is none."""
     times = np.asarray(guess.times, float)
     before = about_moon(model, lambda _: guess.states, times)
-    moved = np.linalg.norm(about_moon(model, lambda _: answer, times) - before, axis=1).max()
+    after = about_moon(model, lambda _: answer, times)
     size, km = np.linalg.norm(before.std(axis=0)), model.constants.length_km
-    if moved > _STRAYED * size > 0:
+    if not np.linalg.norm(after - before, axis=1).max() > _STRAYED * size > 0:
+        return
+    track = outline(model, guess, times[-1])
+    off = max(np.linalg.norm(track - position, axis=1).min() for position in after)
+    if off > _STRAYED * size:
         yield (
-            f"The trajectory is continuous, but strays up to {moved * km:,.0f} km from the guess, "
-            f"whose mean radius is {size * km:,.0f} km. Look at its picture: it may not be the "
-            "orbit that you meant. A shorter span keeps it nearer."
+            f"The trajectory is continuous, but strays up to {off * km:,.0f} km from the track of "
+            f"the guess, whose mean radius is {size * km:,.0f} km. Look at its picture: it may "
+            "not be the orbit that you meant. A shorter span keeps it nearer."
         )
 
 
