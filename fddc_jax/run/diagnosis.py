@@ -181,8 +181,9 @@ def _lost(names: Sequence[str], goal: Goal, report: Report) -> str:
         name, frequency = names[index], report.modes[index, FREQUENCY]
         if report.comparison.differs[index]:
             return (
-                f"Mode {name} meets its targets only as a blend with the lines beside it, and the "
-                "orbit's own mode does not. Lengthen the span, or leave the refinement unnamed."
+                f"Mode {name} was followed only as a blend with the lines beside it, and the "
+                "orbit's own mode misses its targets. Lengthen the span, or leave the refinement "
+                "unnamed."
             )
         if report.rival[index] > 0:
             return (
