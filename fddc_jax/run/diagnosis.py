@@ -182,8 +182,8 @@ def _lost(names: Sequence[str], goal: Goal, report: Report) -> str:
         if report.comparison.differs[index]:
             return (
                 f"Mode {name} was followed only as a blend with the lines beside it, and the "
-                "orbit's own mode misses its targets. Lengthen the span, or leave the refinement "
-                "unnamed."
+                "orbit's own mode misses its targets. Lengthen the span, and if a refinement is "
+                "named, leave it out."
             )
         if report.rival[index] > 0:
             return (
