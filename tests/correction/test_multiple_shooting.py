@@ -90,7 +90,8 @@ def test_frequency_c_can_be_set_nearby_and_far_off(model, result):
 
 def test_kinds_and_a_far_phase_need_only_the_periodic_orbit(model, guess):
     modes = {"C": Mode(kind="orbit", phase=3.0), "Q": Mode(kind="centre", amplitude=3e-4)}
-    result = fddc.correct(model, guess, SAMPLING, modes)
+    # The limit cuts short the first attempt, which slides in vain.
+    result = fddc.correct(model, guess, SAMPLING, modes, options=fddc.Options(max_iterations=30))
     assert result.status == "converged"
     assert result.modes["C"].frequency == pytest.approx(4.1634, abs=2e-3)
     assert result.modes["Q"].frequency == pytest.approx(0.541, abs=5e-3)
