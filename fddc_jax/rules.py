@@ -112,6 +112,11 @@ def is_main(mode: Any) -> bool:
     return mode.peak == 1 or mode.kind == "orbit"
 
 
+def sets_the_size(mode: Any) -> bool:
+    """Whether its amplitude is what chooses the orbit's member of its family."""
+    return bool(is_main(mode) and mode.amplitude and mode.frequency is None)
+
+
 def target_frequency(frequency: Any, period: Any, where: str) -> Any:
     """A target may be given either way."""
     if period is None:

@@ -145,7 +145,7 @@ def pick_a_strayed_mode_again(shooting: Shooting, run: Run) -> Row:
     goal, orbit = shooting.goal, run.iterate.orbit
     strayed = (orbit.modes.rival > 0) & goal.targeted & (goal.rank == 0) & ~goal.removes
     strayed &= ~goal.given[:, FREQUENCY]
-    applies = _failed_on_the_way(run) & (run.iterate.ending == Ending.STUCK) & xp.any(strayed)
+    applies = _stuck_on_the_way(run) & xp.any(strayed)
     applies &= (run.attempt.part == 1) & (run.remeasures == 0)
     applies &= run.bold_steps < min(shooting.bold_steps, 1)  # once, in the place of one
     orbit = orbit._replace(modes=orbit.modes._replace(found=orbit.modes.found & ~strayed))
@@ -183,7 +183,7 @@ def restart_on_another_span(shooting: Shooting, run: Run) -> Row:
 
 def take_a_bold_step(shooting: Shooting, run: Run) -> Row:
     """Jump whatever ridge or kink is in the way. The later ones also give up the slice."""
-    applies = _failed_on_the_way(run) & (run.iterate.ending == Ending.STUCK)
+    applies = _stuck_on_the_way(run)
     applies &= run.bold_steps < shooting.bold_steps
     run = run._replace(bold_steps=run.bold_steps + 1)
     anchor = run.iterate.anchor._replace(is_set=~off_slice(shooting, run))
@@ -193,7 +193,7 @@ def take_a_bold_step(shooting: Shooting, run: Run) -> Row:
 
 def survey_a_failure(shooting: Shooting, run: Run) -> Row:
     """A blend, or a target on a forced line, may be its cause."""
-    applies = _failed_on_the_way(run) & (run.iterate.ending == Ending.STUCK)
+    applies = _stuck_on_the_way(run)
     applies &= (run.attempt.part == 1) & xp.any(shooting.goal.targeted)
     return applies, _next(run, Stage.SURVEY, compares=True)
 
@@ -320,6 +320,10 @@ def _jointly(run: Run) -> Run:
 def _failed_on_the_way(run: Run) -> Any:
     stage = run.attempt.stage
     return (run.iterate.ending != Ending.DONE) & (stage > Stage.JOIN) & (stage < Stage.CHECK)
+
+
+def _stuck_on_the_way(run: Run) -> Any:
+    return _failed_on_the_way(run) & (run.iterate.ending == Ending.STUCK)
 
 
 def _next(run: Run, stage: Any, stay: Any = True, **changes: Any) -> Run:

@@ -97,19 +97,17 @@ class Chooser:
         """A stable orbit with no rhythm to keep needs no joining: one flight of it will do."""
         if any(getattr(m, key) is not None for m in self.modes.values() for key in rules.TARGETS):
             return None
-        best = Patchpoints(np.asarray(first.result.times), np.asarray(first.result.states))
-        if not (laid := coasted(self.model, best)):
+        if not (laid := coasted(self.model, _best_iterate(first.result))):
             return None
         other = self._from(laid, "the gaps stayed open, so the orbit was flown in one piece")
         return other if other.result.converged else None
 
     def _resized(self, last: Outcome) -> Outcome | None:
         """The main mode's amplitude sets the period, which a chain can hardly change."""
-        for name, mode in last.modes.items():
-            if rules.is_main(self.modes[name]) and mode.amplitude and mode.frequency is None:
-                break
-        else:
+        names = [name for name, mode in self.modes.items() if rules.sets_the_size(mode)]
+        if not names:
             return None
+        name, mode = names[0], last.modes[names[0]]
         for _ in range(_RESIZINGS):
             found = last.result.guess_modes[name]
             frequency, growth = float(found.frequency), float(mode.amplitude - found.amplitude)
@@ -124,8 +122,7 @@ class Chooser:
         """Long steps can lead a chain astray. From its best iterate they begin short again."""
         if self.progress:
             self.progress("starting again from the best iterate")
-        best = Patchpoints(np.asarray(first.result.times), np.asarray(first.result.states))
-        result = self.run(best, first.modes)
+        result = self.run(_best_iterate(first.result), first.modes)
         return first._replace(result=result) if result.converged else first
 
     def _detuned(self, first: Outcome) -> Outcome:
@@ -160,6 +157,10 @@ class Chooser:
             return laid_again(self.model, guess, self.sampling, self.modes, frequency, growth)
         except InputError:  # no periodic orbit is near, or none has the target's period
             return None
+
+
+def _best_iterate(result: Result) -> Patchpoints:
+    return Patchpoints(np.asarray(result.times), np.asarray(result.states))
 
 
 def _is_final(result: Result) -> bool:

@@ -83,11 +83,10 @@ def target_period(orbit: Any, modes: Mapping[str, Any], forcing: Mapping[str, fl
 
 def period_of_size(orbit: Any, modes: Mapping[str, Any], member: Callable[..., Any]) -> Any:
     """That at which the family has the amplitude asked of its main mode, if it is far. Or None."""
-    for mode in filter(rules.is_main, modes.values()):
-        if mode.amplitude and mode.frequency is None:
-            size = MainLine.of(orbit, mode.signal).amplitude
-            if abs(mode.amplitude - size) > _FAR_SIZE * size:
-                return _period_after(mode.amplitude - size, member, mode.signal, orbit.period)
+    for mode in filter(rules.sets_the_size, modes.values()):
+        size = MainLine.of(orbit, mode.signal).amplitude
+        if abs(mode.amplitude - size) > _FAR_SIZE * size:
+            return _period_after(mode.amplitude - size, member, mode.signal, orbit.period)
     return None
 
 
