@@ -41,7 +41,8 @@ def test_a_crowded_mode_has_its_targets_in_the_flown_orbit():
     assert (result.status, result.modes["Q"].measure) == ("converged", "joint")
     assert result.modes["Q"].frequency == pytest.approx(0.5410, abs=3e-4)
     found = free_mode(model, result)
-    assert abs(found) == pytest.approx(1e-4, rel=0.1) and angle_between(np.angle(found), 2.0) < 0.1
+    assert abs(found) == pytest.approx(1e-4, rel=0.01)
+    assert angle_between(np.angle(found), 2.0) < 0.04  # a forced line is only 0.57 bins away
 
 
 @pytest.mark.slow
@@ -49,13 +50,15 @@ def test_a_crowded_modes_neighbours_are_the_forced_lines_at_another_epoch():
     sampling = fddc.Sampling(20 * fddc.YEAR, 65536)
     model, result = correct_halo(sampling, epoch="2024-10-01", amplitude=6e-5, phase=np.pi)
     assert result.converged
-    assert abs(free_mode(model, result, sampling)) == pytest.approx(6e-5, rel=0.1)
+    found = free_mode(model, result, sampling)
+    assert abs(found) == pytest.approx(6e-5, rel=0.01)
+    assert angle_between(np.angle(found), np.pi) < 0.01
 
 
 def test_a_removed_mode_is_gone_and_not_cancelled():
     model, result = correct_halo(HALO, amplitude=0)
     assert result.status == "converged" and result.guess_modes["Q"].amplitude > 3e-5
-    assert abs(free_mode(model, result)) < 1e-5
+    assert abs(free_mode(model, result)) < 2e-6
 
 
 def test_a_named_refiner_is_obeyed_and_told_of_the_blend():

@@ -63,6 +63,18 @@ def test_its_problem_gives_the_same_answer_where_there_is_no_blend():
     np.testing.assert_allclose(again.states, stored.satellite().states, atol=1e-8, rtol=0)
 
 
+def test_a_call_that_names_no_method_gives_the_same_answer_where_there_is_no_blend():
+    stored = fddc.load_solution(RESULTS / "single.json").satellite()
+    modes = {
+        "C": fddc.Mode("x", peak=1, frequency=8.66331279836, phase=np.pi),
+        "Q": fddc.Mode("x", near=1.025, amplitude=0.01, phase=np.pi / 4),
+    }
+    sampling = fddc.Sampling(2 * fddc.YEAR, 4096)
+    result = fddc.correct(fddc.CR3BP(), stored.guess_states[0], sampling, modes)
+    assert {mode.measure for mode in result.modes.values()} == {"naff"}
+    np.testing.assert_allclose(result.states, stored.states, atol=1e-8, rtol=0)
+
+
 @each_result
 def test_it_is_drawn(name, tmp_path):
     files = fddc.save_plots(fddc.load_solution(RESULTS / f"{name}.json"), tmp_path)
