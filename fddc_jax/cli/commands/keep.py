@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fddc_jax.cli.terminal import plain_warnings, show, tell
-from fddc_jax.errors import InputError
 
 if TYPE_CHECKING:
     from fddc_jax.keeping.records import Budget
@@ -33,25 +32,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from fddc_jax.io.result_folder import require_own
+    from fddc_jax.cli.destination import Destination
     from fddc_jax.io.solution import Solution
     from fddc_jax.mission.keep import keep
     from fddc_jax.mission.keeping_case import opened
-    from fddc_jax.runtime.atomic import require_writable
     from fddc_jax.runtime.backend import use_persistent_cache
 
     with plain_warnings():
-        source, folder = (
-            opened(arguments.source),
-            arguments.out and Path(arguments.out).expanduser(),
-        )
+        source = opened(arguments.source)
         result = source.to_json() if isinstance(source, Solution) else None
-        if folder:
-            require_writable(folder)
-            require_own(folder, result)
-        elif isinstance(source, Solution):
-            home = Path(arguments.source).expanduser()
-            folder = home if home.is_dir() else home.parent
+        destination = Destination(arguments.out, arguments.source, result)
         use_persistent_cache()
         budget = keep(
             source,
@@ -64,14 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
             seed=arguments.seed,
         )
         show(budget.to_json() if arguments.json else str(budget))
-        try:
-            if folder:
-                require_own(folder, result)  # a run may have ended there meanwhile
-                _save(budget, folder, not arguments.no_plots)
-        except InputError as error:
-            if arguments.out:
-                raise
-            tell(f"warning: the budget was not saved. {error}")  # the result may be read-only
+        destination.save("budget", lambda folder: _save(budget, folder, not arguments.no_plots))
     return 0
 
 

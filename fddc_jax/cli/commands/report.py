@@ -35,41 +35,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from fddc_jax.io.result_folder import require_own
+    from fddc_jax.cli.destination import Destination
     from fddc_jax.io.solution import Solution
     from fddc_jax.mission.reporting.report import opened, report
     from fddc_jax.mission.reporting.text import format_tables
-    from fddc_jax.runtime.atomic import require_writable
     from fddc_jax.runtime.backend import use_persistent_cache
 
     with plain_warnings():
-        source, folder = (
-            opened(arguments.source),
-            arguments.out and Path(arguments.out).expanduser(),
-        )
+        source = opened(arguments.source)
         sites = _sites(source.problem.sites if isinstance(source, Solution) else (), arguments)
         result = source.to_json() if isinstance(source, Solution) else None
-        if folder:
-            require_writable(folder)
-            require_own(folder, result)
+        destination = Destination(arguments.out, arguments.source[0], result)
         if isinstance(source, Solution):
             use_persistent_cache()
-            home = Path(arguments.source[0]).expanduser()
-            folder = folder or (home if home.is_dir() else home.parent)
         series = _series_file(arguments, sites, result)
         keys = "satellite", "kernel", "eme2000", "max_pdop"
         found = report(source, sites=sites, **{key: getattr(arguments, key) for key in keys})
         show(found.to_json() if arguments.json else format_tables(found, arguments.all_eclipses))
         if series:
             tell(f"Wrote {found.save_navigation(series, arguments.step_minutes or _STEP_MINUTES)}")
-        try:
-            if folder:
-                require_own(folder, result)  # a run may have ended there meanwhile
-                _save(found, folder, not arguments.no_plots)
-        except InputError as error:
-            if arguments.out:
-                raise
-            tell(f"warning: the report was not saved. {error}")  # the result may be read-only
+        destination.save("report", lambda folder: _save(found, folder, not arguments.no_plots))
     return 0
 
 
