@@ -19,7 +19,7 @@ _AGAIN = "Download or copy it again."
 _TAIL_BYTES = 4096
 
 
-class Field(NamedTuple):
+class GravityField(NamedTuple):
     """Fully normalised coefficients, indexed by degree and order. The central term is zero."""
 
     cosine: np.ndarray
@@ -29,7 +29,7 @@ class Field(NamedTuple):
     identity: KernelIdentity
 
 
-def load_field(degree: int, order: int, file: str | os.PathLike[str] | None = None) -> Field:
+def load_field(degree: int, order: int, file: str | os.PathLike[str] | None = None) -> GravityField:
     """The terms up to this degree and order. The default is GRGM1200A."""
     path = field_path(file)
     try:
@@ -47,7 +47,7 @@ def field_path(file: str | os.PathLike[str] | None) -> Path:
 
 
 @functools.lru_cache(8)
-def _load(path: Path, identity: KernelIdentity, degree: int, order: int) -> Field:
+def _load(path: Path, identity: KernelIdentity, degree: int, order: int) -> GravityField:
     with path.open("rb") as raw:
         is_wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
         raw.seek(0 if is_wide else max(0, identity.size - _TAIL_BYTES))
@@ -61,7 +61,7 @@ def _load(path: Path, identity: KernelIdentity, degree: int, order: int) -> Fiel
                 raise ValueError(f"stops at {name} {held}, below {asked}. Lower the {name}.")
         terms = _terms(lines, degree, order)
     terms.flags.writeable = False
-    return Field(terms[0], terms[1], header.radius_km, header.gm_km3_s2, identity)
+    return GravityField(terms[0], terms[1], header.radius_km, header.gm_km3_s2, identity)
 
 
 def _check_end(header: Header, rows: list[list[str]]) -> None:

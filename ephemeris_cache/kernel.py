@@ -28,7 +28,7 @@ _J2000 = 1
 _REMEDY = "Name a planetary SPK file such as de440.bsp, or no kernel for the bundled DE440."
 
 
-class _Segment(NamedTuple):
+class _SpkSegment(NamedTuple):
     start: float
     stop: float
     body: int
@@ -109,7 +109,7 @@ class Kernel:
                 centres[rows], states[rows] = segment.centre, self._evaluate(segment, ets[rows])
         return centres, states
 
-    def _evaluate(self, segment: _Segment, ets: np.ndarray) -> np.ndarray:
+    def _evaluate(self, segment: _SpkSegment, ets: np.ndarray) -> np.ndarray:
         states = np.array(
             [spiceypy.spkpvn(self._handle, segment.descriptor, et)[1] for et in ets.tolist()]
         )
@@ -210,13 +210,13 @@ def _require_spk(path: Path) -> None:
         raise EphemerisError(f"The kernel {path} is damaged or cut short. Download it again.")
 
 
-def _segments(handle: int) -> Iterator[_Segment]:
+def _segments(handle: int) -> Iterator[_SpkSegment]:
     spiceypy.dafbfs(handle)
     while spiceypy.daffna():
         descriptor = spiceypy.dafgs()[:5]
         times, integers = spiceypy.dafus(descriptor, 2, 6)
         (start, stop), (body, centre, frame, _, _, last_word) = times.tolist(), integers.tolist()
-        yield _Segment(start, stop, body, centre, frame, last_word, descriptor.tolist())
+        yield _SpkSegment(start, stop, body, centre, frame, last_word, descriptor.tolist())
 
 
 def _overlap(first: list[Window], second: list[Window]) -> list[Window]:

@@ -1,4 +1,8 @@
-"""A frequency-domain differential corrector for quasi-periodic orbits (arXiv:2504.12470)."""
+"""A frequency-domain differential corrector for quasi-periodic orbits (arXiv:2504.12470).
+
+The modules beside this one hold units, epochs, frames, elements and input rules. Any package may
+import them, and of the packages they import only `runtime`.
+"""
 
 import importlib as _importlib
 from typing import Any as _Any

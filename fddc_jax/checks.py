@@ -1,27 +1,26 @@
 """Argument checks that step aside when a value is being traced."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fddc_jax.errors import InputError
 from fddc_jax.runtime.backend import require_float64
 
 
-def is_traced(*trees: Any) -> bool:
+def is_traced(*trees: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def as_array(value: Any) -> jax.Array:
+def as_array(value: ArrayLike) -> jax.Array:
     """Float64 on the device. `jnp.asarray` would compile a little program to convert it."""
     if is_traced(value):
         return jnp.asarray(value, float)
     return jax.device_put(np.asarray(value, float))
 
 
-def as_state(state: Any, name: str = "state") -> jax.Array:
+def as_state(state: ArrayLike, name: str = "state") -> jax.Array:
     """Six finite float64 numbers, or an error."""
     require_float64()
     remedy = "Give six finite numbers: x, y, z, vx, vy, vz."
@@ -36,7 +35,7 @@ def as_state(state: Any, name: str = "state") -> jax.Array:
     return as_array(array)
 
 
-def as_mass_ratio(mu: Any) -> jax.Array:
+def as_mass_ratio(mu: ArrayLike) -> jax.Array:
     require_float64()
     if not is_traced(mu):
         value = np.asarray(mu)

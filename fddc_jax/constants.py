@@ -79,8 +79,18 @@ REAL_SYSTEMS = ("earth-moon", "sun-earth")  # those that the ephemeris model has
 class Constants:
     """A system's numbers that a user may change, and the units that follow from them.
 
-    `system` names the two bodies. Unless `length_km` is given, it is their distance. In
-    "sun-earth" the smaller body has the mass of the Earth and the Moon together.
+    In "sun-earth" the smaller body has the mass of the Earth and the Moon together.
+
+    Args:
+        gm_earth_km3_s2: The Earth's gravitational parameter.
+        gm_moon_km3_s2: The Moon's.
+        gm_sun_km3_s2: The Sun's.
+        length_km: The unit of length. The default is the two bodies' distance.
+        moon_radius_km: That of the Moon's mean sphere, which altitudes are from.
+        system: The two bodies, by name, such as "earth-moon", "sun-earth" or "mars-phobos".
+
+    Raises:
+        InputError: If the system is unknown, or a number is not positive or plays no part in it.
     """
 
     gm_earth_km3_s2: float = EARTH.gm_km3_s2
@@ -92,7 +102,7 @@ class Constants:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "system", _system_name(self.system))
-        for name, value in self._numbers().items():
+        for name, value in adjustable(self).items():
             if not (isinstance(value, int | float) and math.isfinite(value) and value > 0):
                 raise InputError(f"{name} is {value!r}. Give a positive, finite number.")
             is_used = name == "length_km" or self.system in REAL_SYSTEMS
@@ -104,33 +114,6 @@ class Constants:
         if self.length_km == SYSTEM.distance_km:
             object.__setattr__(self, "length_km", SYSTEMS[self.system].distance_km)
 
-    def _numbers(self) -> dict[str, float]:
-        return {name: value for name, value in vars(self).items() if name != "system"}
-
-    @property
-    def _gms(self) -> tuple[float, float]:
-        """The primary's and the secondary's."""
-        if self.system == "earth-moon":
-            return self.gm_earth_km3_s2, self.gm_moon_km3_s2
-        if self.system == "sun-earth":
-            return self.gm_sun_km3_s2, self.gm_earth_km3_s2 + self.gm_moon_km3_s2
-        return SYSTEMS[self.system].primary.gm_km3_s2, SYSTEMS[self.system].secondary.gm_km3_s2
-
-    @property
-    def _gm(self) -> float:
-        """The unit of GM."""
-        primary, secondary = self._gms
-        return primary + secondary
-
-    @property
-    def _moon_share(self) -> float:
-        """Of the Earth's and the Moon's mass together."""
-        return self.gm_moon_km3_s2 / (self.gm_earth_km3_s2 + self.gm_moon_km3_s2)
-
-    @property
-    def _is_lunar(self) -> bool:
-        return self.system == "earth-moon"
-
     @property
     def primary_name(self) -> str:
         """As it stands in a sentence: "the Earth", or "Jupiter"."""
@@ -138,36 +121,42 @@ class Constants:
 
     @property
     def secondary_name(self) -> str:
+        """As it stands in a sentence: "the Moon", or "Phobos"."""
         return SYSTEMS[self.system].secondary.name
 
     @property
     def primary_radius_km(self) -> float:
+        """The larger body's radius."""
         return SYSTEMS[self.system].primary.radius_km
 
     @property
     def secondary_radius_km(self) -> float:
-        return self.moon_radius_km if self._is_lunar else SYSTEMS[self.system].secondary.radius_km
+        """The smaller body's radius."""
+        return self.moon_radius_km if is_lunar(self) else SYSTEMS[self.system].secondary.radius_km
 
     @property
     def mu(self) -> float:
         """The smaller body's share of the mass."""
-        return self._gms[1] / self._gm
+        return secondary_gm(self) / total_gm(self)
 
     @property
     def time_s(self) -> float:
         """The unit of time, in which the two bodies' mean motion is 1."""
-        return math.sqrt(self.length_km**3 / self._gm)
+        return math.sqrt(self.length_km**3 / total_gm(self))
 
     @property
     def speed_km_s(self) -> float:
+        """The unit of speed."""
         return self.length_km / self.time_s
 
     @property
     def day(self) -> float:
+        """One day, nondimensional."""
         return SECONDS_PER_DAY / self.time_s
 
     @property
     def year(self) -> float:
+        """One Julian year, nondimensional."""
         return DAYS_PER_YEAR * self.day
 
     @property
@@ -177,30 +166,73 @@ class Constants:
         return {name: math.tau / (days * self.day) for name, days in periods.items()}
 
     def secondary_radius(self, mu: Any) -> Any:
-        """Nondimensional. It is 0, unknown, for a body of another mass that was given none."""
+        """The smaller body's radius at the mass ratio `mu`, nondimensional.
+
+        It is 0, unknown, for a body of another mass that was given none.
+        """
         body = SYSTEMS[self.system].secondary
-        is_that_body = abs(mu * self._gm / body.gm_km3_s2 - 1) < _SAME_BODY
+        is_that_body = abs(mu * total_gm(self) / body.gm_km3_s2 - 1) < _SAME_BODY
         is_given = self.secondary_radius_km != body.radius_km
         return self.secondary_radius_km / self.length_km * (is_given | is_that_body)
 
     def moon_radius(self, mu: float) -> float:
-        """Where families of orbits stop: at the radius, or else at a body shrunk to this mass."""
+        """Where families of orbits stop at the mass ratio `mu`, nondimensional.
+
+        That is the smaller body's radius, or else that of the body shrunk to this mass.
+        """
         shrunk = self.secondary_radius_km / self.length_km * min(1.0, mu / self.mu) ** (1 / 3)
         return self.secondary_radius(mu) or shrunk
 
-    def _require_lunar(self, what: str, remedy: str) -> None:
-        if not self._is_lunar:
-            raise InputError(f"{what} only the earth-moon system, not {self.system}. {remedy}")
 
-    def _require_ephemeris(self) -> None:
-        if self.system not in REAL_SYSTEMS:
-            raise InputError(
-                f"The ephemeris model covers {' and '.join(REAL_SYSTEMS)}, not {self.system}. "
-                'Use the CR3BP (kind = "cr3bp"), which has every system.'
-            )
+def adjustable(constants: Constants) -> dict[str, float]:
+    """The numbers that a user may change, by name."""
+    return {name: value for name, value in vars(constants).items() if name != "system"}
 
 
-def _system_name(name: Any) -> str:
+def secondary_gm(constants: Constants) -> float:
+    """In km^3/s^2."""
+    return _gms(constants)[1]
+
+
+def total_gm(constants: Constants) -> float:
+    """Of both bodies, in km^3/s^2. It is the unit of GM."""
+    primary, secondary = _gms(constants)
+    return primary + secondary
+
+
+def _gms(constants: Constants) -> tuple[float, float]:
+    earth, moon = constants.gm_earth_km3_s2, constants.gm_moon_km3_s2
+    if constants.system == "earth-moon":
+        return earth, moon
+    if constants.system == "sun-earth":
+        return constants.gm_sun_km3_s2, earth + moon
+    system = SYSTEMS[constants.system]
+    return system.primary.gm_km3_s2, system.secondary.gm_km3_s2
+
+
+def moon_share(constants: Constants) -> float:
+    """Of the Earth's and the Moon's mass together."""
+    return constants.gm_moon_km3_s2 / (constants.gm_earth_km3_s2 + constants.gm_moon_km3_s2)
+
+
+def is_lunar(constants: Constants) -> bool:
+    return constants.system == "earth-moon"
+
+
+def require_lunar(constants: Constants, what: str, remedy: str) -> None:
+    if not is_lunar(constants):
+        raise InputError(f"{what} only the earth-moon system, not {constants.system}. {remedy}")
+
+
+def require_ephemeris(constants: Constants) -> None:
+    if constants.system not in REAL_SYSTEMS:
+        raise InputError(
+            f"The ephemeris model covers {' and '.join(REAL_SYSTEMS)}, not {constants.system}. "
+            'Use the CR3BP (kind = "cr3bp"), which has every system.'
+        )
+
+
+def _system_name(name: object) -> str:
     if not (isinstance(name, str) and name.strip().lower() in SYSTEMS):
         raise InputError(f"Unknown system {name!r:.60}. Choose from {', '.join(SYSTEMS)}.")
     return name.strip().lower()

@@ -1,5 +1,6 @@
 """Keplerian elements, and two nonsingular sets, to and from one Moon-centred Cartesian state."""
 
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +18,8 @@ _ROUNDING = 1e-13  # an eccentricity or a tilt below this has no direction worth
 _Plane = tuple[jax.Array, jax.Array]  # the origin of angles, and the direction a right angle on
 
 
-class _Elements(NamedTuple):
+class _ElementFields(NamedTuple):
+    # Floats or arrays, as they were given: a union would make every reader narrow them.
     a: Any
     e: Any
     i: Any
@@ -26,7 +28,7 @@ class _Elements(NamedTuple):
     mean_anomaly: Any = 0.0
 
 
-class Elements(_Elements):
+class Elements(_ElementFields):
     """Keplerian elements, nondimensional and in radians. Each may be an array.
 
     Read from a state, the last three lie in [0, 2 pi). An equatorial orbit (i = 0 or pi) has
@@ -50,24 +52,25 @@ class Elements(_Elements):
 
     def __new__(
         cls,
-        a: Any,
-        e: Any,
-        i: Any,
-        raan: Any = 0.0,
-        argp: Any = 0.0,
-        mean_anomaly: Any = 0.0,
+        a: ArrayLike,
+        e: ArrayLike,
+        i: ArrayLike,
+        raan: ArrayLike = 0.0,
+        argp: ArrayLike = 0.0,
+        mean_anomaly: ArrayLike = 0.0,
         *,
-        true_anomaly: Any = None,
+        true_anomaly: ArrayLike | None = None,
     ) -> "Elements":
         if true_anomaly is not None:
             if is_traced(mean_anomaly) or np.any(mean_anomaly):
                 raise InputError("Elements has both mean_anomaly and true_anomaly. Give one.")
-            xp: Any = jnp if is_traced(e, true_anomaly) else np
+            xp: ModuleType = jnp if is_traced(e, true_anomaly) else np
             mean_anomaly = mean_from_true(true_anomaly, e, xp)
         return super().__new__(cls, a, e, i, raan, argp, mean_anomaly)
 
     @property
     def true_anomaly(self) -> jax.Array:
+        """In radians from periapsis, in the same turn as the mean anomaly."""
         return _true_anomaly(jnp.asarray(self.e, float), jnp.asarray(self.mean_anomaly, float))
 
 
@@ -124,7 +127,14 @@ def from_equinoctial(vector: jax.Array, gm: ArrayLike, retrograde: ArrayLike = F
     return _turn_over(state, retrograde)
 
 
-def _place(plane: _Plane, a: Any, e_x: Any, e_y: Any, mean_angle: Any, gm: Any) -> jax.Array:
+def _place(
+    plane: _Plane,
+    a: jax.Array,
+    e_x: jax.Array,
+    e_y: jax.Array,
+    mean_angle: jax.Array,
+    gm: ArrayLike,
+) -> jax.Array:
     """The state, from an eccentricity vector and a mean angle that are measured in the plane."""
     mean_cos, mean_sin = turn(e_x, -e_y, mean_angle)
     e_sin = solve_kepler(mean_cos, mean_sin)
@@ -136,7 +146,7 @@ def _place(plane: _Plane, a: Any, e_x: Any, e_y: Any, mean_angle: Any, gm: Any) 
     return jnp.concatenate([a * (1 - e_cos) * radial, velocity])
 
 
-def _locate(plane: _Plane, state: jax.Array, gm: Any) -> tuple[jax.Array, ...]:
+def _locate(plane: _Plane, state: jax.Array, gm: ArrayLike) -> tuple[jax.Array, ...]:
     """The inverse of `_place`."""
     a, e_cos, e_sin = ellipse(state, gm)
     x, y, vx, vy = (dot(vector, axis) for vector in (state[:3], state[3:]) for axis in plane)
@@ -146,13 +156,13 @@ def _locate(plane: _Plane, state: jax.Array, gm: Any) -> tuple[jax.Array, ...]:
     return a, e_x, e_y, jnp.arctan2(y, x) - centre
 
 
-def _equation_of_centre(e_cos: Any, e_sin: Any, roundness: Any) -> jax.Array:
+def _equation_of_centre(e_cos: jax.Array, e_sin: jax.Array, roundness: jax.Array) -> jax.Array:
     """The true anomaly less the mean one, from e cos E, e sin E and sqrt(1 - e^2)."""
     # Not arctan: with 512-bit vectors, XLA's float64 arctan gives wrong values (jaxlib 0.10.2).
     return e_sin + 2 * jnp.arctan2(e_sin, 1 + roundness - e_cos)
 
 
-def _nodal_plane(i: Any, raan: Any) -> _Plane:
+def _nodal_plane(i: ArrayLike, raan: ArrayLike) -> _Plane:
     node = jnp.stack([*turn(1.0, 0.0, raan), 0.0])
     return node, jnp.stack([*turn(0.0, jnp.cos(i), raan), jnp.sin(i)])
 

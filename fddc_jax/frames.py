@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 
@@ -76,7 +77,7 @@ def _about_z(angle: ArrayLike) -> jax.Array:
     return jnp.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
 
 
-def rotate(rotation: jax.Array, position: jax.Array, velocity: jax.Array) -> jax.Array:
+def rotate(rotation: jax.Array | np.ndarray, position: jax.Array, velocity: jax.Array) -> jax.Array:
     # Written out because XLA runs a batch of 3 by 3 matrix products one call at a time.
     return jnp.concatenate(
         [sum(rotation[:, k] * vector[k] for k in range(3)) for vector in (position, velocity)]

@@ -1,23 +1,24 @@
 """Two-body motion on an ellipse, in forms that stay smooth as the ellipse becomes a circle."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
+
+_Pair = tuple[jax.Array, jax.Array]
+_Newton = tuple[jax.Array, jax.Array, int]  # the root so far, the last step, and the count of steps
 
 
 @jax.custom_jvp
 def solve_kepler(e_cos: jax.Array, e_sin: jax.Array) -> jax.Array:
     """The eccentric anomaly less the mean anomaly M, from e cos M and e sin M."""
 
-    def newton(carry: Any) -> Any:
+    def newton(carry: _Newton) -> _Newton:
         lead, _, count = carry
         cos, sin = jnp.cos(lead), jnp.sin(lead)
         step = (e_sin * cos + e_cos * sin - lead) / (1 + e_sin * sin - e_cos * cos)
         return lead + step, step, count + 1
 
-    def unfinished(carry: Any) -> jax.Array:
+    def unfinished(carry: _Newton) -> jax.Array:
         # Convergence is quadratic, so a step this small leaves only rounding.
         return jnp.any(jnp.abs(carry[1]) > 1e-11) & (carry[2] < 64)
 
@@ -26,7 +27,7 @@ def solve_kepler(e_cos: jax.Array, e_sin: jax.Array) -> jax.Array:
 
 
 @solve_kepler.defjvp
-def _solve_kepler_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+def _solve_kepler_jvp(primals: _Pair, tangents: _Pair) -> tuple[jax.Array, jax.Array]:
     (e_cos, e_sin), (d_cos, d_sin) = primals, tangents
     lead = solve_kepler(e_cos, e_sin)
     cos, sin = jnp.cos(lead), jnp.sin(lead)
@@ -38,9 +39,9 @@ def dot(left: jax.Array, right: jax.Array) -> jax.Array:
     return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
 
 
-def turn(x: Any, y: Any, angle: ArrayLike) -> tuple[jax.Array, jax.Array]:
+def turn(x: ArrayLike, y: ArrayLike, angle: ArrayLike) -> tuple[jax.Array, jax.Array]:
     cos, sin = jnp.cos(angle), jnp.sin(angle)
-    return x * cos - y * sin, x * sin + y * cos
+    return cos * x - sin * y, sin * x + cos * y
 
 
 def ellipse(state: jax.Array, gm: ArrayLike) -> tuple[jax.Array, jax.Array, jax.Array]:

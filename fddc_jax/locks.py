@@ -3,7 +3,7 @@
 import graphlib
 import itertools
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,8 +14,10 @@ from fddc_jax.errors import InputError
 _INSEPARABLE = 5e-5  # no span under seven centuries tells two lines so close apart
 
 
-def check_locks(modes: Mapping[str, Any], forcing: Mapping[str, float], step: Any = None) -> None:
-    """Refuse the locks among modes that have `.peak`, `.frequency` and `.amplitude`.
+def check_locks(
+    modes: Mapping[str, rules.ModeLike], forcing: Mapping[str, float], step: float | None = None
+) -> None:
+    """Refuse the locks that no orbit can meet.
 
     `forcing` is the model's. With a sample `step`, a frequency that is fixed must be visible.
     """
@@ -48,7 +50,7 @@ def describe(terms: Mapping[str, float]) -> str:
     return " + ".join(f"{n:g} {name}" for name, n in terms.items()).replace("+ -", "- ") or "0"
 
 
-def _check_not_forced(key: str, frequency: Any, forcing: Mapping[str, float]) -> None:
+def _check_not_forced(key: str, frequency: object, forcing: Mapping[str, float]) -> None:
     strongest = [{name: count} for name in forcing for count in (1, 2)]
     for value, terms in itertools.product(rules.known_numbers(frequency, key), strongest):
         if abs(value - locked_frequency(terms, forcing)) < _INSEPARABLE:
@@ -63,7 +65,9 @@ def _forced(key: str, terms: Mapping[str, float]) -> InputError:
     )
 
 
-def _check_term(key: str, name: str, modes: Mapping[str, Any], forcing: Any) -> None:
+def _check_term(
+    key: str, name: str, modes: Mapping[str, rules.ModeLike], forcing: Mapping[str, float]
+) -> None:
     if name in modes and name in forcing:
         raise InputError(f"{key} names {name!r}, a mode and a forcing frequency. Rename the mode.")
     if name in modes and 0 in rules.known_numbers(modes[name].amplitude, key):
@@ -78,7 +82,7 @@ def _check_term(key: str, name: str, modes: Mapping[str, Any], forcing: Any) -> 
     raise InputError(f"{key} names the unknown {name!r}. {rules.suggest(name, [*modes, *forcing])}")
 
 
-def _expanded(locks: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, float]]:
+def _expanded(locks: Mapping[str, Mapping[str, object]]) -> dict[str, dict[str, float]]:
     """Each lock in frequencies that are not locked themselves. One that is traced is left out."""
     try:
         order = list(graphlib.TopologicalSorter(locks).static_order())
@@ -91,9 +95,10 @@ def _expanded(locks: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, flo
     for name in filter(locks.__contains__, order):
         counts = {other: rules.known_numbers(n, name) for other, n in locks[name].items()}
         if all(len(n) == 1 and (o in expanded or o not in locks) for o, n in counts.items()):
-            total: Any = Counter()
+            total: defaultdict[str, float] = defaultdict(float)
             for other, (count,) in counts.items():
-                total.update({key: count * n for key, n in expanded.get(other, {other: 1}).items()})
+                for key, n in expanded.get(other, {other: 1}).items():
+                    total[key] += count * n
             expanded[name] = {key: count for key, count in total.items() if abs(count) > 1e-12}
     return expanded
 

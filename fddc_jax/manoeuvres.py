@@ -57,7 +57,7 @@ class Manoeuvres:
             object.__setattr__(self, "at", "apolune")
         elif isinstance(self.at, list | tuple) and self.at:
             object.__setattr__(self, "at", tuple(self.at))
-            self._epochs()
+            burn_epochs(self)
         else:
             raise InputError(f"manoeuvres.at is {self.at!r:.100}. {_PLACES}")
         largest = self.max
@@ -66,17 +66,22 @@ class Manoeuvres:
             raise InputError(f"manoeuvres.max is {largest!r}. Give a speed above 0.")
 
     def _epochs(self) -> list[float]:
-        """In TDB seconds past J2000, in order. There are none for burns at apolune."""
-        try:
-            return [] if isinstance(self.at, str) else sorted(map(parse_epoch, self.at))
-        except InputError as error:
-            raise InputError(f"manoeuvres.at: {error}") from None
+        return burn_epochs(self)
 
-    def _check_span(self, start_et: float, stop_et: float) -> None:
-        for epoch in self._epochs():
-            if not start_et < epoch < stop_et:
-                burn, start, stop = (format_epoch(t, digits=0) for t in (epoch, start_et, stop_et))
-                raise InputError(
-                    f"manoeuvres.at has a burn on {burn}, outside the span, which is after {start} "
-                    f"and before {stop}. Drop it, or change the span."
-                )
+
+def burn_epochs(manoeuvres: Manoeuvres) -> list[float]:
+    """In TDB seconds past J2000, in order. There are none for burns at apolune."""
+    try:
+        return [] if isinstance(manoeuvres.at, str) else sorted(map(parse_epoch, manoeuvres.at))
+    except InputError as error:
+        raise InputError(f"manoeuvres.at: {error}") from None
+
+
+def check_span(manoeuvres: Manoeuvres, start_et: float, stop_et: float) -> None:
+    for epoch in burn_epochs(manoeuvres):
+        if not start_et < epoch < stop_et:
+            burn, start, stop = (format_epoch(t, digits=0) for t in (epoch, start_et, stop_et))
+            raise InputError(
+                f"manoeuvres.at has a burn on {burn}, outside the span, which is after {start} "
+                f"and before {stop}. Drop it, or change the span."
+            )

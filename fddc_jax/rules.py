@@ -8,9 +8,14 @@ import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, Protocol, TypeGuard
+from typing import TYPE_CHECKING, Any, Protocol, TypeGuard, TypeVar
 
 from fddc_jax.errors import DesignWarning, InputError
+
+if TYPE_CHECKING:
+    from jax import Array
+
+_Given = TypeVar("_Given")
 
 SIGNALS = ("x", "y", "z")
 KINDS = ("orbit", "centre", "vertical", "node", "swing")
@@ -146,7 +151,9 @@ def sets_the_size(mode: ModeLike) -> bool:
     return bool(is_main(mode) and mode.amplitude and mode.frequency is None)
 
 
-def target_frequency(frequency: Any, period: Any, where: str) -> Any:
+def target_frequency(
+    frequency: _Given, period: "float | Array | None", where: str
+) -> "_Given | float | Array":
     """A target may be given either way."""
     if period is None:
         return frequency

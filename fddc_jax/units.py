@@ -2,14 +2,19 @@
 
 import math
 import re
-from typing import Any, Literal
+from types import ModuleType
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 
 from fddc_jax.constants import AU_KM, EARTH_MOON, SECONDS_PER_DAY, Constants
 from fddc_jax.errors import InputError
 
+if TYPE_CHECKING:
+    from jax.typing import ArrayLike
+
 Dimension = Literal["length", "time", "angle", "speed", "frequency"]
+_Angle = TypeVar("_Angle", bound="ArrayLike")
 
 _ADVICE: dict[Dimension, str] = {
     "length": 'a length in km, m or au, like "10000 km"',
@@ -56,7 +61,7 @@ def parse_quantity(text: str, dimension: Dimension, constants: Constants = EARTH
     return value
 
 
-def mean_from_true(true_anomaly: Any, e: Any, xp: Any = np) -> Any:
+def mean_from_true(true_anomaly: _Angle, e: "ArrayLike", xp: ModuleType = np) -> _Angle:
     """The mean anomaly, in the same turn. It is here so that files are read without JAX."""
     true, e = xp.asarray(true_anomaly, float), xp.asarray(e, float)
     ratio = e / (1 + xp.sqrt(xp.abs(1 - e * e)))

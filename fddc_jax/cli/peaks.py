@@ -1,8 +1,8 @@
 """What `fddc analyze` prints: a record for JSON, and the same as text."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NotRequired, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from fddc_jax.io.tables.reader import Signal
     from fddc_jax.spectrum.peaks import Peaks
 
-Record = dict[str, Any]
+T = TypeVar("T")
+ByColumn: TypeAlias = T | list[T]  # a list if there are several signals
+Number = float | dict[str, float] | None  # as `_plain` writes it
 
 _FORMAT = 1
 _SHARED = (  # key, heading, format
@@ -34,32 +36,62 @@ _FLAGS = {
 }
 
 
+class PeakRow(TypedDict):
+    frequency: float | None
+    amplitude: ByColumn[Number]
+    phase: ByColumn[Number]
+    frequency_error: float | None
+    amplitude_error: ByColumn[Number]
+    phase_error: ByColumn[Number]
+    unresolved: bool
+    noise: bool
+    period: float | None
+    period_days: NotRequired[float | None]
+    multiples: NotRequired[Mapping[str, int] | None]
+
+
+class Record(TypedDict):
+    format: int
+    column: ByColumn[str]
+    complex: bool
+    time_column: str | None
+    samples: int
+    start: str
+    step: float
+    time_unit: str
+    unit: ByColumn[str | None]
+    resampling_error: ByColumn[float | None]
+    method: str
+    mean: ByColumn[Number]
+    drift: ByColumn[Number]
+    peaks: list[PeakRow]
+    # The rest is of a trajectory alone.
+    object: NotRequired[str]
+    system: NotRequired[str]
+    time_unit_days: NotRequired[float]
+    forcing: NotRequired[dict[str, float]]
+    free: NotRequired[list[dict[str, str | float]]]
+    unresolved_modes: NotRequired[list[str]]
+
+
 def as_record(signals: Sequence["Signal"], peaks: "Peaks") -> Record:
     """With several signals, whatever belongs to one of them is a list."""
     first = signals[0]
-    measured = ["frequency", "amplitude", "phase"]
-    keys = [*measured, *(f"{key}_error" for key in measured), *_FLAGS]
-    rows = zip(*(getattr(peaks, key).tolist() for key in keys), strict=True)
-
-    def each(field: str) -> Any:
-        values = [getattr(signal, field) for signal in signals]
-        return values if len(values) > 1 else values[0]
-
     return {
         "format": _FORMAT,
-        "column": each("name"),
+        "column": _by_column([signal.name for signal in signals]),
         "complex": np.iscomplexobj(peaks.mean),
         "time_column": first.time_name,
         "samples": len(first.values),
         "start": first.start,
         "step": first.step,
         "time_unit": first.time_unit,
-        "unit": each("unit"),
-        "resampling_error": each("resampling_error"),
+        "unit": _by_column([signal.unit for signal in signals]),
+        "resampling_error": _by_column([signal.resampling_error for signal in signals]),
         "method": peaks.method,
         "mean": _plain(peaks.mean.tolist()),
         "drift": _plain(peaks.drift.tolist()),
-        "peaks": [_peak(dict(zip(keys, row, strict=True)), first.step_error) for row in rows],
+        "peaks": [_peak(peaks, rank, first.step_error) for rank in range(len(peaks.frequency))],
     }
 
 
@@ -67,9 +99,13 @@ def of_trajectory(record: Record, name: str, positions: np.ndarray, constants: C
     """Add days, the free modes and labels. `positions` are from the smaller body, (samples, 3)."""
     from fddc_jax.lines.trajectory import label_peaks, lacks_node
 
-    peaks, day = record["peaks"], constants.day
-    places = [[peak[key] or 0.0 for peak in peaks] for key in ("frequency", "frequency_error")]
-    free, labels = label_peaks(positions, record["step"], places[0], places[1], constants)
+    peaks, day = [peak.copy() for peak in record["peaks"]], constants.day
+    places = [peak["frequency"] or 0.0 for peak in peaks]
+    errors = [peak["frequency_error"] or 0.0 for peak in peaks]
+    free, labels = label_peaks(positions, record["step"], places, errors, constants)
+    for peak, label in zip(peaks, labels, strict=True):
+        peak["period_days"] = peak["period"] and peak["period"] / day
+        peak["multiples"] = None if peak["noise"] else label
     return record | {
         "object": name,
         "system": constants.system,
@@ -77,30 +113,44 @@ def of_trajectory(record: Record, name: str, positions: np.ndarray, constants: C
         "forcing": constants.forcing,
         "free": [mode._asdict() for mode in free],
         "unresolved_modes": ["node"] * lacks_node(positions, free, constants),
-        "peaks": [
-            peak
-            | {
-                "period_days": peak["period"] and peak["period"] / day,
-                "multiples": None if peak["noise"] else label,
-            }
-            for peak, label in zip(peaks, labels, strict=True)
-        ],
+        "peaks": peaks,
     }
 
 
-def _peak(peak: Record, step_error: float) -> Record:
-    speed = abs(peak["frequency"])
-    peak["frequency_error"] += speed * step_error
-    peak["period"] = math.tau / speed if speed else math.inf
-    return {key: _plain(value) for key, value in peak.items()}
+def _by_column(values: list[T]) -> ByColumn[T]:
+    return values if len(values) > 1 else values[0]
 
 
-def _plain(value: Any) -> Any:
+def _peak(peaks: "Peaks", rank: int, step_error: float) -> PeakRow:
+    def read(key: str) -> np.ndarray:
+        return np.asarray(getattr(peaks, key))[rank]
+
+    frequency = float(read("frequency"))
+    return {
+        "frequency": _finite(frequency),
+        "amplitude": _plain(read("amplitude").tolist()),
+        "phase": _plain(read("phase").tolist()),
+        "frequency_error": _finite(float(read("frequency_error")) + abs(frequency) * step_error),
+        "amplitude_error": _plain(read("amplitude_error").tolist()),
+        "phase_error": _plain(read("phase_error").tolist()),
+        "unresolved": bool(read("unresolved")),
+        "noise": bool(read("noise")),
+        "period": _finite(math.tau / abs(frequency)) if frequency else None,
+    }
+
+
+def _plain(values: ByColumn[complex]) -> ByColumn[Number]:
     """JSON has no complex numbers, and no infinity."""
-    if isinstance(value, list):
-        return list(map(_plain, value))
-    if isinstance(value, complex):
-        return {"real": value.real, "imaginary": value.imag}
+
+    def one(value: complex) -> Number:
+        if isinstance(value, complex):
+            return {"real": value.real, "imaginary": value.imag}
+        return _finite(value)
+
+    return list(map(one, values)) if isinstance(values, list) else one(values)
+
+
+def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
@@ -108,7 +158,7 @@ def as_text(record: Record) -> str:
     unit = record["time_unit"]
     if "object" in record:
         unit += f", as in problem files ({record['time_unit_days']:.9g} days)"
-    flagged = [flag for flag in _FLAGS if any(peak[flag] for peak in record["peaks"])]
+    flagged = [flag for flag in _FLAGS if any(peak.get(flag) for peak in record["peaks"])]
     drift = (
         f"Drift {_numbers(record['drift'], '.9g')} per time unit, "
         "taken out before the peaks were fitted."
@@ -147,7 +197,7 @@ def _subject(record: Record) -> str:
     return subject.rstrip(",")
 
 
-def _modes(free: list[Record], system: str) -> str:
+def _modes(free: list[dict[str, str | float]], system: str) -> str:
     if not free:
         body = SYSTEMS[system].secondary.name
         return f"No labels: those need a path that stays near {body}, for four turns or more."
@@ -164,11 +214,11 @@ def _table(record: Record) -> list[str]:
     headings = ["peak", *(c[1] for c in shared), *["column"] * several, *(c[1] for c in _BY_COLUMN)]
     rows, remarks = [headings], ["label" * labelled]
     for rank, peak in enumerate(peaks, 1):
-        common = [str(rank), *(_cell(peak[key], style) for key, _, style in shared)]
+        common = [str(rank), *(_cell(peak.get(key), style) for key, _, style in shared)]
         label = [spell(peak["multiples"]) if peak["multiples"] else "-"] if labelled else []
-        remark = "  ".join([*label, " ".join(flag for flag in _FLAGS if peak[flag])])
+        remark = "  ".join([*label, " ".join(flag for flag in _FLAGS if peak.get(flag))])
         for k, name in enumerate(names):
-            own = [_cell(_listed(peak[key])[k], style) for key, _, style in _BY_COLUMN]
+            own = [_cell(_listed(peak.get(key))[k], style) for key, _, style in _BY_COLUMN]
             rows.append([*([""] * len(common) if k else common), *[name] * several, *own])
             remarks.append("" if k else remark)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -178,17 +228,17 @@ def _table(record: Record) -> list[str]:
     ]
 
 
-def _cell(value: Any, style: str) -> str:
+def _cell(value: object, style: str) -> str:
     return "-" if value is None else format(value, style)
 
 
-def _listed(value: Any) -> list[Any]:
+def _listed(value: ByColumn[T]) -> list[T]:
     return value if isinstance(value, list) else [value]
 
 
-def _number(value: Any) -> Any:
+def _number(value: Number) -> complex | None:
     return complex(value["real"], value["imaginary"]) if isinstance(value, dict) else value
 
 
-def _numbers(values: Any, style: str) -> str:
+def _numbers(values: ByColumn[Number], style: str) -> str:
     return ", ".join(_cell(_number(value), style) for value in _listed(values))

@@ -24,6 +24,9 @@ class AveragedModel(Model):
     Args:
         mu: The mass ratio, above 0 and at most 0.5. The default is that of the constants.
         constants: The masses, radii and units. The default is the Earth-Moon system's.
+
+    Raises:
+        InputError: If the mass ratio is out of range.
     """
 
     mu: jax.Array

@@ -1,15 +1,19 @@
 """States from any frame of a model to any other."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from ephemeris_cache.orientation import TO_MEAN_EARTH, orientation_table, principal_axes
 from fddc_jax import frames
 from fddc_jax.checks import as_array, is_traced
+from fddc_jax.constants import require_lunar
+from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.dynamics.model import Model
 from fddc_jax.dynamics.series import Series
 from fddc_jax.errors import InputError
@@ -21,7 +25,7 @@ class Frame(eqx.Module):
     """One of the model's frames, turned by the Moon's orientation and then by a fixed matrix."""
 
     base: str = eqx.field(static=True)
-    fixed: Any = None
+    fixed: Float[Array | np.ndarray, "3 3"] | None = None
     moon: Series | None = None
     spins: bool = eqx.field(static=True, default=True)  # else velocities are inertial ones
 
@@ -36,7 +40,9 @@ class Frame(eqx.Module):
         return frames.rotate(matrix, state[:3], state[3:]) + carried
 
 
-def convert(model: Model, state: Any, source: str, target: str, time: Any = 0.0) -> jax.Array:
+def convert(
+    model: Model, state: ArrayLike, source: str, target: str, time: ArrayLike = 0.0
+) -> jax.Array:
     """Move states from one frame to another.
 
     Args:
@@ -62,7 +68,7 @@ def convert(model: Model, state: Any, source: str, target: str, time: Any = 0.0)
     return found
 
 
-def check_covered(model: Model, times: Any, given: Any, found: Any) -> None:
+def check_covered(model: Model, times: ArrayLike, given: ArrayLike, found: ArrayLike) -> None:
     """Past the end of its tables a model gives NaN. The last axis holds one state's numbers."""
     if is_traced(times, given, found):
         return
@@ -72,7 +78,7 @@ def check_covered(model: Model, times: Any, given: Any, found: Any) -> None:
         model._check_times(at.min(), at.max())
 
 
-def as_states(states: Any) -> jax.Array:
+def as_states(states: ArrayLike) -> jax.Array:
     states = as_array(states)
     if states.shape[-1:] != (6,):
         raise InputError(f"state has shape {states.shape}. Its last axis must have six elements.")
@@ -80,17 +86,18 @@ def as_states(states: Any) -> jax.Array:
 
 
 def frame_of(
-    model: Any, name: str = "model", choices: Any = ("model",), spins: bool = True
+    model: Model, name: str = "model", choices: Sequence[str] = ("model",), spins: bool = True
 ) -> Frame:
-    check_frame(name, choices, hasattr(model, "_epoch"))
+    check_frame(name, choices, isinstance(model, EphemerisModel))
     if name == "model":
         return Frame(name if model._overrides({"to_rotating", "from_rotating"}) else model._frame)
     if name not in MOON_FRAMES:
         return Frame("inertial" if name == "icrf" else name)
-    model.constants._require_lunar(f"The frame {name!r} suits", 'Use "inertial" or "rotating".')
+    require_lunar(model.constants, f"The frame {name!r} suits", 'Use "inertial" or "rotating".')
     fixed = TO_MEAN_EARTH if name.startswith("mean-earth") else np.eye(3)
     if name.endswith("j2000"):
         return Frame("inertial", fixed @ principal_axes(0.0)[0][0])
+    assert isinstance(model, EphemerisModel)
     if is_traced(model._epoch):
         raise InputError(
             f"The frame {name!r} reads a table for the model's epoch, which is being traced. "
@@ -100,7 +107,9 @@ def frame_of(
 
 
 @compiled
-def between(model: Model, state: jax.Array, source: Frame, target: Frame, time: jax.Array) -> Any:
+def between(
+    model: Model, state: jax.Array, source: Frame, target: Frame, time: jax.Array
+) -> Float[Array, "*batch 6"]:
     def one(state: jax.Array, time: jax.Array) -> jax.Array:
         state = source.from_base(time, state, inverse=True)
         if source.base != target.base:

@@ -1,6 +1,6 @@
 """The circular restricted three-body problem."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -37,7 +37,7 @@ class CR3BP(ForceModel):
         *,
         system: str | None = None,
         constants: Constants = EARTH_MOON,
-        forces: Any = (),
+        forces: Sequence[Force] = (),
     ):
         if forces:
             raise InputError(f"The CR3BP takes no forces. {NEED_AN_EPOCH} Use EphemerisModel.")

@@ -1,10 +1,11 @@
 """The Sun, the Earth and the Moon on their real paths, and any further forces."""
 
 import dataclasses
+import datetime
 import math
 import os
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -15,7 +16,15 @@ from jax.typing import ArrayLike
 import ephemeris_cache
 from fddc_jax import frames
 from fddc_jax.checks import as_array, is_traced, require_float64
-from fddc_jax.constants import EARTH_MOON, Constants, constants_of
+from fddc_jax.constants import (
+    EARTH_MOON,
+    Constants,
+    constants_of,
+    is_lunar,
+    moon_share,
+    require_ephemeris,
+    secondary_gm,
+)
 from fddc_jax.dynamics.force_model import LONGEST_STEP, ForceModel
 from fddc_jax.dynamics.forces.force import Force, Stages, changed
 from fddc_jax.dynamics.forces.point_masses import BarycentricMasses, PointMasses
@@ -25,7 +34,7 @@ from fddc_jax.dynamics.series import Series
 from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
 
-_EARTH, _SUN, _MOON = slice(3), slice(3, 6), slice(6, 9)  # in the table
+_EARTH, _SUN = slice(3), slice(3, 6)  # in the table
 _MOONS_REACH_KM = 409_000.0  # from the Earth's centre: its farthest apogee, and its radius
 
 
@@ -51,7 +60,7 @@ class EphemerisModel(ForceModel):
     mu: jax.Array
     mu_sun: jax.Array
     forces: tuple[Force, ...]
-    kernel: Any = eqx.field(static=True)
+    kernel: ephemeris_cache.KernelIdentity = eqx.field(static=True)
     # Leaves rather than static fields, so that another epoch reuses the compiled code.
     _epoch: jax.Array
     _span: jax.Array
@@ -61,7 +70,7 @@ class EphemerisModel(ForceModel):
 
     def __init__(
         self,
-        epoch: Any,
+        epoch: str | float | datetime.date,
         span: float,
         *,
         system: str | None = None,
@@ -71,7 +80,7 @@ class EphemerisModel(ForceModel):
     ):
         require_float64()
         constants = constants_of(system, constants)
-        constants._require_ephemeris()
+        require_ephemeris(constants)
         if isinstance(span, str) or not 0 < float(span) < math.inf:
             raise InputError(f"span is {span!r}. Give a positive time, such as 20 * fddc.YEAR.")
         epoch_et = float(epoch) if isinstance(epoch, Seconds) else parse_epoch(epoch)
@@ -82,7 +91,7 @@ class EphemerisModel(ForceModel):
             )
         self.constants, self.kernel = constants, table.kernel
         self.mu = as_array(constants.mu)
-        self.mu_sun = as_array(constants.mu * (constants.gm_sun_km3_s2 / constants._gms[1]))
+        self.mu_sun = as_array(constants.mu * (constants.gm_sun_km3_s2 / secondary_gm(constants)))
         # Concrete even inside a `jit`, since more tables may be made from them.
         with jax.ensure_compile_time_eval():
             self._epoch, self._span = as_array(epoch_et), as_array(span)
@@ -99,7 +108,7 @@ class EphemerisModel(ForceModel):
     @property
     def _moon_share(self) -> float | None:
         """Of the mass whose barycentre is the origin. None if the origin is the Moon."""
-        return None if self.constants._is_lunar else self.constants._moon_share
+        return None if is_lunar(self.constants) else moon_share(self.constants)
 
     def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:
         return jnp.concatenate([state[3:], self._acceleration_at(time, state[:3])])
@@ -111,23 +120,17 @@ class EphemerisModel(ForceModel):
         return frames.rotating_to_inertial(self._axes(time), self.mu, state)
 
     def _axes(self, time: ArrayLike) -> frames.Axes:
-        primary = _EARTH if self.constants._is_lunar else _SUN
+        primary = _EARTH if is_lunar(self.constants) else _SUN
         return frames.osculating_axes(*self._table.with_rate(time, primary))
 
     def _moon_offset(self, time: ArrayLike, state: jax.Array) -> jax.Array:
-        if self.constants._is_lunar:
+        if is_lunar(self.constants):
             return state[:3]
         return state[:3] - self._table.with_rate(time, _EARTH)[0]
 
-    def _moon_states(self, times: np.ndarray) -> np.ndarray:
-        """From the origin, shaped (times, 6). Files are read and written by way of the Moon."""
-        if self.constants._is_lunar:
-            return np.zeros((len(times), 6))
-        return self._table.states(times, _MOON)
-
     def _longest_step(self) -> float:
         """Six hours in either system, since one record of the table serves a whole step."""
-        scale = 1.0 if self.constants._is_lunar else EARTH_MOON.time_s / self.constants.time_s
+        scale = 1.0 if is_lunar(self.constants) else EARTH_MOON.time_s / self.constants.time_s
         return LONGEST_STEP * scale
 
     def _forcing(self) -> dict[str, float]:
@@ -159,7 +162,7 @@ class EphemerisModel(ForceModel):
     def _cautions(self, nearest: float) -> list[str]:
         km = nearest * self.constants.length_km
         cautions = super()._cautions(nearest) + [c for f in self.forces for c in f._cautions(km)]
-        if not self.constants._is_lunar and km < _MOONS_REACH_KM:
+        if not is_lunar(self.constants) and km < _MOONS_REACH_KM:
             cautions.append(
                 f"The flight comes within {km:,.0f} km of the Earth, so it may meet the Moon. In "
                 "the sun-earth system only impact on the Earth is checked: export the flight, and "
@@ -167,7 +170,9 @@ class EphemerisModel(ForceModel):
             )
         return cautions
 
-    def _tabulate(self, load: Callable[[float, float], Any], unit: float = 1.0) -> Series:
+    def _tabulate(
+        self, load: Callable[[float, float], ephemeris_cache.Table], unit: float = 1.0
+    ) -> Series:
         """`load` makes a table between two epochs."""
         with reading():
             stop_et = self.epoch_et + float(self._span) * self.constants.time_s
@@ -195,7 +200,7 @@ def _about_barycentre(table: ephemeris_cache.Table, moon_share: float) -> epheme
     return dataclasses.replace(table, coefficients=shifted)
 
 
-def _checked(forces: Any) -> tuple[Force, ...]:
+def _checked(forces: Iterable[Force]) -> tuple[Force, ...]:
     listed = (
         tuple(forces) if isinstance(forces, Iterable) and not isinstance(forces, str) else (forces,)
     )

@@ -1,15 +1,15 @@
 """Models whose acceleration, in axes that do not turn, is a sum of forces."""
 
 import abc
-import functools
-import operator
-from typing import Any, TypeGuard
+from typing import TypeGuard
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, ArrayLike, PyTree
 
-from fddc_jax.dynamics.forces.force import Bodies, Force, Stages
+from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, add_up
+from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 
@@ -34,12 +34,12 @@ class ForceModel(Model):
     def _longest_step(self) -> float:
         return LONGEST_STEP
 
-    def _bodies(self, stages: Stages) -> Any:
+    def _bodies(self, stages: Stages) -> list[PyTree[Array]]:
         """What each force has prepared for these times."""
         bodies = Bodies(stages.start + stages.offsets, self._places(stages))
         return [force._prepare(bodies, stages) for force in self._terms()]
 
-    def _acceleration(self, bodies: Any, position: jax.Array) -> jax.Array:
+    def _acceleration(self, bodies: list[PyTree[Array]], position: jax.Array) -> jax.Array:
         """Relative to the secondary, given `_bodies` at one time."""
         pulls = []
         for force, prepared in zip(self._terms(), bodies, strict=True):
@@ -48,14 +48,14 @@ class ForceModel(Model):
             pulls.append(jnp.asarray(pull(position, prepared), float))
             if pulls[-1].shape != position.shape:
                 raise InputError(f"{type(force).__name__}.acceleration must return three numbers.")
-        return functools.reduce(operator.add, pulls)
+        return add_up(pulls)
 
-    def _acceleration_at(self, time: Any, position: jax.Array) -> jax.Array:
+    def _acceleration_at(self, time: ArrayLike, position: jax.Array) -> jax.Array:
         model = self._ready()
         bodies = model._bodies(Stages(time, np.zeros(1), lambda same: same))
         return model._acceleration(jax.tree.map(lambda rows: rows[..., 0], bodies), position)
 
-    def _unshaded(self) -> tuple["ForceModel", Any]:
+    def _unshaded(self) -> tuple["ForceModel", SolarPressure | None]:
         """The model in full sun, and the solar pressure whose shadows that leaves out, if any."""
         return self, None
 
@@ -66,10 +66,11 @@ def is_sum_of_forces(model: Model) -> TypeGuard[ForceModel]:
     return isinstance(model, ForceModel) and not model._overrides(physics)
 
 
-def small_turn(angle: Any) -> tuple[jax.Array, jax.Array]:
+def small_turn(angle: Array | np.ndarray) -> tuple[Array | np.ndarray, Array | np.ndarray]:
     """The cosine less one, and the sine: right to rounding for angles up to the longest step."""
     square = angle * angle
-    cosine = sine = 1.0
+    cosine: Array | np.ndarray | float = 1.0
+    sine = cosine
     for order in (10, 8, 6, 4):
         cosine = 1 - square * (1 / (order * (order - 1))) * cosine
         sine = 1 - square * (1 / ((order - 1) * (order - 2))) * sine

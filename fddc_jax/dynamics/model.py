@@ -1,7 +1,7 @@
 """The interface that every dynamical model implements."""
 
 import abc
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -10,7 +10,8 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from fddc_jax import frames
-from fddc_jax.constants import EARTH_MOON, Constants
+from fddc_jax.constants import EARTH_MOON, Constants, is_lunar
+from fddc_jax.dynamics.forces.force import Force
 from fddc_jax.errors import InputError
 
 
@@ -19,6 +20,9 @@ class Model(eqx.Module):
 
     The state is taken to be in the rotating frame. If it is not, also write `to_rotating` and
     `from_rotating`.
+
+    Args:
+        constants: The masses, radii and units. The default is the Earth-Moon system's.
     """
 
     mu: eqx.AbstractVar[ArrayLike]
@@ -27,12 +31,25 @@ class Model(eqx.Module):
 
     @abc.abstractmethod
     def vector_field(self, time: ArrayLike, state: jax.Array) -> jax.Array:
-        """The rate of change of one six-element state."""
+        """The equations of motion.
+
+        Args:
+            time: One nondimensional time.
+            state: One nondimensional position and velocity, in the model's own frame.
+
+        Returns:
+            The six rates of change of the state.
+        """
 
     def to_rotating(self, time: ArrayLike, state: jax.Array) -> jax.Array:
+        """One `state` of the model's own frame, at `time`, in the barycentric rotating frame.
+
+        All is nondimensional. For many states, use `convert`.
+        """
         return state
 
     def from_rotating(self, time: ArrayLike, state: jax.Array) -> jax.Array:
+        """The inverse of `to_rotating`: one rotating `state`, at `time`, in the model's frame."""
         return state
 
     def _axes(self, time: ArrayLike) -> frames.Axes:
@@ -54,7 +71,7 @@ class Model(eqx.Module):
         """With what follows from its fields worked out, so that a flight's loops need not."""
         return self
 
-    def _with(self, force: Any) -> Self:
+    def _with(self, force: Force) -> Self:
         """With this force in place of the one of its kind."""
         raise InputError(f"{type(self).__name__} takes no forces. Use an EphemerisModel.")
 
@@ -70,7 +87,7 @@ class Model(eqx.Module):
         return [
             "Impact is not checked: at this mass ratio the smaller body is not "
             f"{self.constants.secondary_name}, and its radius is unknown. "
-            + (remedy if self.constants._is_lunar else "Drop mu, which the system brings.")
+            + (remedy if is_lunar(self.constants) else "Drop mu, which the system brings.")
         ]
 
     def _overrides(self, names: set[str]) -> bool:

@@ -1,6 +1,6 @@
 """Keplerian elements about the secondary, to and from the states of any model."""
 
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from fddc_jax.checks import as_array, is_traced, require_float64
-from fddc_jax.constants import Constants
+from fddc_jax.constants import Constants, is_lunar
 from fddc_jax.dynamics.conversion import Frame, as_states, between, check_covered, frame_of
 from fddc_jax.dynamics.forces.rules import check_dated_elements
 from fddc_jax.dynamics.model import Model
@@ -84,13 +84,13 @@ def _check_model(model: Model) -> None:
 
 
 def checked_elements(
-    elements: Any, mu: Any, constants: Constants, remedy: str = "Raise a or lower e."
+    elements: Elements, mu: ArrayLike, constants: Constants, remedy: str = "Raise a or lower e."
 ) -> Elements:
     """The elements as float64 arrays of one shape. Those that are not traced are checked."""
     require_float64()
     try:
         elements = Elements(*elements)
-        xp: Any = jnp if is_traced(elements) else np
+        xp: ModuleType = jnp if is_traced(elements) else np
         elements = Elements(*xp.broadcast_arrays(*(xp.asarray(x, float) for x in elements)))
     except (TypeError, ValueError):
         raise InputError(
@@ -98,7 +98,9 @@ def checked_elements(
             "of numbers, or of arrays of one shape."
         ) from None
     if not is_traced(elements, mu):
-        _check_ellipse(elements, constants.secondary_radius(float(mu)), constants, remedy)
+        _check_ellipse(
+            elements, constants.secondary_radius(float(np.asarray(mu))), constants, remedy
+        )
     return elements
 
 
@@ -111,12 +113,12 @@ def _check_ellipse(elements: Elements, surface: float, constants: Constants, rem
     refuse(
         (a <= 0) | (a >= 1),
         "a{where} is {value:g}. Give a fraction of the two bodies' distance, such as "
-        + ("10000 * fddc.KM." if constants._is_lunar else f"kilometres / {length_km:.9g}."),
+        + ("10000 * fddc.KM." if is_lunar(constants) else f"kilometres / {length_km:.9g}."),
         a,
     )
     refuse(
         a * (1 - e) < surface,
-        f"{'Perilune' if constants._is_lunar else 'Periapsis'}{{where}} is {{value:.6g}} km from "
+        f"{'Perilune' if is_lunar(constants) else 'Periapsis'}{{where}} is {{value:.6g}} km from "
         f"{constants.secondary_name}'s centre, under the surface at "
         f"{surface * length_km:.6g} km. {remedy}",
         a * (1 - e) * length_km,

@@ -1,17 +1,20 @@
 """Functions of time as tables of polynomials, for compiled code."""
 
-from typing import Any
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array
 
 from fddc_jax.checks import as_array
 from fddc_jax.dynamics.forces.force import Stages
 
 # Tables come in a few sizes, so that another span seldom compiles. The first holds 27 years.
 _FEWEST_ROWS, _GROWTH = 2560, 4
+A = TypeVar("A", Array, np.ndarray)
 _OVERHANG = 0.025  # of an interval: how far past the table's ends a step may reach
 
 
@@ -44,7 +47,7 @@ class Series(eqx.Module):
         powers, centre = record(start + offsets[-1] / 2)
         return settle(self._evaluate(settle(powers)[:, :, None], (start - centre) + offsets))
 
-    def with_rate(self, time: Any, components: slice = slice(None)) -> Any:
+    def with_rate(self, time: ArrayLike, components: slice = slice(None)) -> tuple[Array, Array]:
         """The value at one time, and its rate of change."""
         time = jnp.asarray(time, float)
         powers, centre = self._record(time)
@@ -64,7 +67,7 @@ class Series(eqx.Module):
         at = (2 * (places - index) - 1)[:, None]
         return np.hstack([horner(terms[:, index], at) for terms in (powers, slopes)])
 
-    def _record(self, time: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def _record(self, time: Array | np.ndarray) -> tuple[jax.Array, jax.Array]:
         place = (time - self.start) / self.interval
         index = jnp.clip(jnp.floor(place), 0, self.last)
         # JAX clamps indices, which would turn a time outside the table into wrong numbers.
@@ -76,7 +79,7 @@ class Series(eqx.Module):
         return horner(powers, from_centre * (2 / self.interval))
 
 
-def horner(powers: Any, at: Any) -> jax.Array:
+def horner(powers: A, at: A) -> A:
     """A polynomial, from its coefficients along axis 0."""
     *lower, value = powers
     for coefficient in reversed(lower):
@@ -84,7 +87,7 @@ def horner(powers: Any, at: Any) -> jax.Array:
     return value
 
 
-def row(array: Any, index: Any, axis: int = 0) -> jax.Array:
+def row(array: Array | np.ndarray, index: Array | int, axis: int = 0) -> jax.Array:
     """Indexing, without the equations that a negative index would need."""
     axis %= array.ndim
     return jax.lax.dynamic_index_in_dim(array, index, axis, False, allow_negative_indices=False)

@@ -2,18 +2,28 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypedDict
 
 from fddc_jax import rules
 from fddc_jax.constants import MAX_SAMPLES
-from fddc_jax.io.found_guess import describe_found, with_found
+from fddc_jax.io.found_guess import Found, describe_found, with_found
 from fddc_jax.io.problem_data import ModeSpec, Problem
 
-Choices = dict[str, Any]  # any of: samples, shooting, patchpoints, reason, modes, guess
 PICKS = ("signal", "peak", "near")
 
 
-def completed(problem: Problem, choices: Mapping[str, Choices]) -> Problem:
+class SolverChoices(TypedDict, total=False):
+    """For one satellite."""
+
+    samples: int
+    shooting: str  # "single" or "multiple"
+    patchpoints: int
+    reason: str  # for the shooting
+    modes: dict[str, dict[str, str | float | None]]  # by mode, any of PICKS
+    guess: Found
+
+
+def completed(problem: Problem, choices: Mapping[str, SolverChoices]) -> Problem:
     """The problem as it was solved, given each satellite's choices."""
     samples = problem.samples or next(iter(choices.values()))["samples"]
     if not (rules.is_integer(samples) and 2 <= samples <= MAX_SAMPLES):
@@ -33,7 +43,7 @@ def _picked(mode: ModeSpec, pick: dict[str, Any]) -> ModeSpec:
     return mode
 
 
-def describe(choices: Choices) -> list[str]:
+def describe(choices: SolverChoices) -> list[str]:
     """A line for each."""
     lines = [describe_found(choices["guess"])] if "guess" in choices else []
     lines += [f"{choices['samples']} samples"] if "samples" in choices else []

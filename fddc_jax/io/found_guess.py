@@ -3,9 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from fddc_jax.constants import Constants
 from fddc_jax.io.problem_data import FamilyGuess, FrozenGuess, Guess
+
+if TYPE_CHECKING:
+    from fddc_jax.io.choices import SolverChoices
 
 Found = Mapping[str, float]
 
@@ -13,7 +17,7 @@ _ELEMENTS = ("e", "argp", "mean_anomaly")
 _BAND = ("lowest_km", "highest_km")
 
 
-def found_in(guess: Guess, constants: Constants) -> dict[str, Found]:
+def found_in(guess: Guess, constants: Constants) -> "SolverChoices":
     """An entry for a satellite's choices, or none if the guess was given whole."""
     if isinstance(guess, FamilyGuess) and guess.size and guess.period:
         return {"guess": {"period": guess.period, "period_days": guess.period / constants.day}}

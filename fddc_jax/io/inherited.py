@@ -1,7 +1,8 @@
 """What a problem leaves to the file that its guess names: the model, the epoch and the span."""
 
+import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fddc_jax.constants import EARTH_MOON, Constants
 from fddc_jax.epochs import format_epoch, parse_epoch
@@ -51,10 +52,10 @@ def inherited_tables(text: str, base_directory: Path) -> Tables:
     return tables
 
 
-def _file_guesses(document: dict[str, Any]) -> list[dict[str, Any]]:
+def _file_guesses(document: dict[str, object]) -> list[dict[str, object]]:
     """Each satellite's, once. Whatever is malformed is left for the reader to refuse."""
     shared, listed = document.get("guess", {}), document.get("satellites", [{}])
-    found: list[dict[str, Any]] = []
+    found: list[dict[str, object]] = []
     for number, satellite in enumerate(listed if isinstance(listed, list) else [], 1):
         own = satellite.get("guess", {}) if isinstance(satellite, dict) else None
         if not (isinstance(shared, dict) and isinstance(own, dict)) or "elements" in own:
@@ -67,7 +68,7 @@ def _file_guesses(document: dict[str, Any]) -> list[dict[str, Any]]:
     return found
 
 
-def _source(root: Field, guess: dict[str, Any], kernel: Path | None) -> _Source:
+def _source(root: Field, guess: dict[str, object], kernel: Path | None) -> _Source:
     from fddc_jax.io.trajectories.reader import read_trajectory
 
     kind = "result" if "result" in guess else "trajectory"
@@ -90,13 +91,17 @@ def _source(root: Field, guess: dict[str, Any], kernel: Path | None) -> _Source:
 
 def _of_result(problem: Problem, satellite: str) -> _Source:
     spec, constants = problem.model, problem.constants
-    model: dict[str, Any] = {"kind": spec.kind, "system": constants.system, "kernel": spec.kernel}
+    model: dict[str, object] = {
+        "kind": spec.kind,
+        "system": constants.system,
+        "kernel": spec.kernel,
+    }
     model |= vars(problem.forces_of(satellite)) if spec.epoch_et is not None else {"mu": spec.mu}
     usual = vars(Constants(system=constants.system))
     written = parse_toml(problem.source).get("sampling", {})
     span = (problem.inherited.get("sampling", {}) | written)["span"]
     whole = {
-        "model": _as_table({key: value for key, value in model.items() if value}),
+        "model": {key: _as_table(value) for key, value in model.items() if value},
         "constants": {key: value for key, value in vars(constants).items() if value != usual[key]},
         "sampling": {"span": span, "samples": problem.samples},
     }
@@ -104,7 +109,7 @@ def _of_result(problem: Problem, satellite: str) -> _Source:
     return _Source("guess.result", spec.epoch_et, stop, whole)
 
 
-def _as_table(value: Any) -> Any:
+def _as_table(value: object) -> object:
     if isinstance(value, Path | tuple):
         return str(value) if isinstance(value, Path) else list(value)
     if entries := value if isinstance(value, dict) else getattr(value, "__dict__", None):
@@ -122,14 +127,14 @@ def _common_model(sources: list[_Source]) -> Tables:
     return first
 
 
-def _epoch(value: Any) -> float:
+def _epoch(value: str | float | datetime.date) -> float:
     try:
         return parse_epoch(value)
     except InputError as error:
         raise InputError(f"model.epoch: {error}") from None
 
 
-def _rest(source: _Source, epoch: float | None) -> tuple[float, dict[str, Any]]:
+def _rest(source: _Source, epoch: float | None) -> tuple[float, dict[str, object]]:
     """The seconds that a source has left after the epoch, and they as a [sampling]."""
     start, stop, whole = source.start_et, source.stop_et, source.whole.get("sampling")
     if start is None or stop is None or epoch is None:
@@ -144,5 +149,5 @@ def _rest(source: _Source, epoch: float | None) -> tuple[float, dict[str, Any]]:
     return stop - epoch, {"span": f"{stop - epoch!r} s"}
 
 
-def _shortest(rests: list[tuple[float, dict[str, Any]]]) -> dict[str, Any]:
+def _shortest(rests: list[tuple[float, dict[str, object]]]) -> dict[str, object]:
     return min(rests, key=lambda rest: rest[0])[1]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import ephemeris_cache
 from fddc_jax import rules
+from fddc_jax.constants import is_lunar, require_lunar
 from fddc_jax.dynamics.forces.rules import check_dated_elements
 from fddc_jax.errors import InputError
 from fddc_jax.io.force_data import force_data
@@ -78,8 +79,10 @@ def parse_problem(text: str, base_directory: str | os.PathLike[str] = ".") -> Pr
                 case StateGuess(frame="rotating"):
                     check_position(guess, problem.model.mu, problem.constants, distance)
                 case StateGuess() if guess.frame in rules.MOON_FRAMES:
-                    problem.constants._require_lunar(
-                        f"guess.frame {guess.frame!r} suits", 'Use "inertial" or "rotating".'
+                    require_lunar(
+                        problem.constants,
+                        f"guess.frame {guess.frame!r} suits",
+                        'Use "inertial" or "rotating".',
                     )
                 case ElementsGuess() if problem.model.epoch_et is not None:
                     check_dated_elements(problem.constants)
@@ -104,7 +107,7 @@ def _distance_at_epoch(problem: Problem) -> float:
         earth, sun = (ephemeris_cache.body_states(b, [epoch], kernel)[0] for b in ("earth", "sun"))
     except ephemeris_cache.EphemerisError as error:
         raise InputError(f"{keys}: {error}") from None
-    apart = earth if problem.constants._is_lunar else sun - earth
+    apart = earth if is_lunar(problem.constants) else sun - earth
     return math.hypot(*apart[:3]) / problem.constants.length_km
 
 

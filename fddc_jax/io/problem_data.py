@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fddc_jax.requirements.objective import Objective
     from fddc_jax.sites import Site
 
-Tables = dict[str, dict[str, Any]]  # of a problem file, by name, with values as they are written
+Tables = dict[str, dict[str, object]]  # of a problem file, by name, with values as they are written
 
 
 @dataclasses.dataclass(frozen=True)

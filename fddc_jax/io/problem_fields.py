@@ -35,7 +35,7 @@ class Field:
         shown = shown if len(shown) <= 100 else f"{shown[:97]}..."
         return InputError(f"{self.key} is {shown}. {remedy}")
 
-    def child(self, name: str, value: Any) -> "Field":
+    def child(self, name: str, value: object) -> "Field":
         name = name if name.isprintable() else repr(name)
         return dataclasses.replace(self, value=value, key=f"{self.key}.{name}".lstrip("."))
 
@@ -62,7 +62,7 @@ class Field:
         return {name: readers[name](entry) for name, entry in entries.items()}
 
 
-Reader = Callable[[Field], Any]
+Reader = Callable[[Field], object]
 
 
 def require(values: Collection[str], where: str, *names: str) -> None:
@@ -82,7 +82,7 @@ def number(field: Field) -> float:
     return float(field.value)
 
 
-def quantity(dimension: Dimension) -> Reader:
+def quantity(dimension: Dimension) -> Callable[[Field], float]:
     def read(field: Field) -> float:
         if not isinstance(field.value, str):
             return number(field)
@@ -115,7 +115,7 @@ def angle(field: Field) -> float:
     return radians
 
 
-def positive(reader: Reader) -> Reader:
+def positive(reader: Callable[[Field], float]) -> Callable[[Field], float]:
     def read(field: Field) -> float:
         if (value := reader(field)) <= 0:
             raise field.refusal("Give a value above 0.")
@@ -124,7 +124,7 @@ def positive(reader: Reader) -> Reader:
     return read
 
 
-def integer(lowest: int, highest: int) -> Reader:
+def integer(lowest: int, highest: int) -> Callable[[Field], int]:
     def read(field: Field) -> int:
         value = field.value
         if type(value) not in (int, float) or not lowest <= value <= highest or value % 1:
@@ -146,7 +146,7 @@ def text(field: Field) -> str:
     return field.value
 
 
-def choice(*choices: str) -> Reader:
+def choice(*choices: str) -> Callable[[Field], str]:
     def read(field: Field) -> str:
         word = field.value.strip().lower() if isinstance(field.value, str) else None
         if word not in choices:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from fddc_jax import rules
-from fddc_jax.constants import Constants
+from fddc_jax.constants import Constants, is_lunar
 from fddc_jax.errors import InputError
 from fddc_jax.io import problem_fields as fields
 from fddc_jax.io.problem_data import (
@@ -256,7 +256,7 @@ def _elements_guess(
         except InputError as error:
             if not has_gravity_field:
                 raise InputError(
-                    f"{error}{_NEEDS_A_FIELD * (is_low and constants._is_lunar)}"
+                    f"{error}{_NEEDS_A_FIELD * (is_low and is_lunar(constants))}"
                 ) from None
     circle = _given_elements({"argp": 0.0} | values | {"e": 0.0}, mu, constants)
     return FrozenGuess(**vars(circle), keeps_mean_anomaly="mean_anomaly" in values)

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from fddc_jax.constants import Constants, constants_of
+from fddc_jax.constants import Constants, adjustable, constants_of, is_lunar, require_ephemeris
 from fddc_jax.dynamics.forces.rules import NEED_AN_EPOCH
 from fddc_jax.epochs import parse_epoch
 from fddc_jax.errors import InputError
@@ -22,9 +22,9 @@ def read_constants(root: Field) -> Constants:
             raise entry.refusal("Give a positive number, 1e-30 to 1e30, in the unit of its name.")
         return value
 
-    given = field.table(dict.fromkeys(defaults._numbers(), constant))
+    given = field.table(dict.fromkeys(adjustable(defaults), constant))
     constants = dataclasses.replace(defaults, **given)
-    if constants.mu > 0.5 and constants._is_lunar:
+    if constants.mu > 0.5 and is_lunar(constants):
         raise InputError("constants.gm_moon_km3_s2 is above gm_earth_km3_s2. Swap them.")
     if constants.mu > 0.5:
         raise InputError("constants.gm_sun_km3_s2 is under the Earth's and the Moon's. Raise it.")
@@ -57,7 +57,7 @@ def read_model(field: Field) -> tuple[ModelSpec, dict[str, Any]]:
         for key in sorted(values.keys() & {"epoch", "kernel"}):
             raise InputError(f'model.{key} applies only to kind = "ephemeris". Drop it.')
         return ModelSpec(values["kind"], values.get("mu", field.constants.mu)), {}
-    field.constants._require_ephemeris()
+    require_ephemeris(field.constants)
     if "mu" in values:
         raise InputError(
             'model.mu does not apply to kind = "ephemeris". Set the GM values under [constants].'

@@ -1,7 +1,7 @@
 """The [modes] and [[satellites]] of a problem file."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fddc_jax import rules
@@ -36,8 +36,6 @@ _SHARED = {
     "signal": fields.choice(*rules.SIGNALS),
     "peak": fields.integer(1, rules.MAX_PEAK),
 }
-
-_Modes = dict[str, dict[str, Any]]
 
 
 def read_satellites(
@@ -93,7 +91,7 @@ def _listed(field: Field) -> list[Field]:
     return items
 
 
-def _own_values(field: Field, shared_modes: _Modes) -> dict[str, Any]:
+def _own_values(field: Field, shared_modes: dict[str, dict[str, Any]]) -> dict[str, Any]:
     values = field.table(
         {
             "name": _name,
@@ -125,7 +123,7 @@ def _offsets(field: Field) -> dict[str, float]:
     return {name: fields.angle(entry) for name, entry in field.entries().items()}
 
 
-def _shared_modes(field: Field) -> _Modes:
+def _shared_modes(field: Field) -> dict[str, dict[str, Any]]:
     entries = field.entries()
     if len(entries) > MAX_MODES:
         raise InputError(f"There are {len(entries)} modes. Keep to the limit of {MAX_MODES}.")
@@ -136,14 +134,14 @@ def _shared_modes(field: Field) -> _Modes:
     return {name: _mode(mode, _SHARED | _PER_SATELLITE) for name, mode in entries.items()}
 
 
-def _mode(field: Field, readers: dict[str, fields.Reader]) -> dict[str, Any]:
+def _mode(field: Field, readers: Mapping[str, fields.Reader]) -> dict[str, Any]:
     values = field.table(readers)
     if period := values.pop("period", None):
         values["frequency"] = rules.target_frequency(values.get("frequency"), period, field.key)
     return values
 
 
-def _overridden(field: Field, shared: _Modes) -> _Modes:
+def _overridden(field: Field, shared: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     merged = dict(shared)
     for name, entry in field.entries().items():
         if name not in shared:
@@ -154,7 +152,9 @@ def _overridden(field: Field, shared: _Modes) -> _Modes:
     return merged
 
 
-def _build_modes(values: _Modes, step: float, forcing: dict[str, float]) -> dict[str, ModeSpec]:
+def _build_modes(
+    values: dict[str, dict[str, Any]], step: float, forcing: dict[str, float]
+) -> dict[str, ModeSpec]:
     modes = {name: ModeSpec(**mode) for name, mode in values.items()}
     picks: dict[tuple, str] = {}
     for name, mode in modes.items():

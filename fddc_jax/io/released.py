@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from fddc_jax.constants import is_lunar
 from fddc_jax.io.problem_data import ResultGuess, TrajectoryGuess
 from fddc_jax.io.problem_reader import parse_toml
 
@@ -66,7 +67,7 @@ def _is_past_format_2(solution: "Solution", document: dict[str, Any]) -> bool:
     return bool(
         has_new_keys
         or problem.inherited
-        or (limits and not problem.constants._is_lunar)
+        or (limits and not is_lunar(problem.constants))
         or (is_from_file and not (document.get("modes") or "shooting" in document))
         or any(one.manoeuvres or "guess" in one.choices for one in solution.satellites)
     )

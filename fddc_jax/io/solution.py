@@ -4,20 +4,20 @@ import dataclasses
 import json
 import math
 import os
-import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 import fddc_jax
 from ephemeris_cache import KernelIdentity
 from fddc_jax import rules
-from fddc_jax.constants import Constants
+from fddc_jax.constants import Constants, adjustable, is_lunar
 from fddc_jax.errors import DesignWarning, InputError
-from fddc_jax.io.choices import Choices, completed, describe
+from fddc_jax.io.choices import SolverChoices, completed, describe
+from fddc_jax.io.formatting import json_text
 from fddc_jax.io.found_guess import describe_distance
 from fddc_jax.io.problem_data import Problem
 from fddc_jax.io.problem_reader import read_problem
@@ -42,13 +42,13 @@ STATUSES = (
 )
 
 
-class _Peak(NamedTuple):
+class _ModeFields(NamedTuple):
     frequency: float
     amplitude: float
     phase: float
 
 
-class MeasuredMode(_Peak):
+class MeasuredMode(_ModeFields):
     """It unpacks as three numbers. `measure` names the refinement that gave them."""
 
     measure: str = "naff"
@@ -84,14 +84,14 @@ class SatelliteSolution:
     states: np.ndarray  # (patchpoints, 6), in the model's own frame
     guess_times: np.ndarray = dataclasses.field(repr=False)  # the patchpoints started from
     guess_states: np.ndarray = dataclasses.field(repr=False)
-    choices: Choices = dataclasses.field(default_factory=dict)  # where the problem was silent
+    choices: SolverChoices = dataclasses.field(default_factory=lambda: SolverChoices())
     manoeuvres: tuple[Manoeuvre, ...] = ()  # each at a patchpoint, whose state is that after it
     delta_v_m_s: float = 0.0  # the sum of their sizes
     prices: tuple[Price, ...] = ()  # of the limits that bind
     distance_from_file: dict[str, float] | None = None  # see `mission.distance`
 
     def __post_init__(self) -> None:
-        plain: dict[str, Any] = {
+        plain: dict[str, object] = {
             "iterations": int(self.iterations),
             "warnings": tuple(map(str, self.warnings)),
             "max_gap": _float(self.max_gap),
@@ -164,6 +164,7 @@ class Solution:
 
     @property
     def constants(self) -> Constants:
+        """The problem's masses, radii and units."""
         return self.problem.constants
 
     @property
@@ -172,7 +173,11 @@ class Solution:
         return next((s.status for s in self.satellites if s.status != "converged"), "converged")
 
     def satellite(self, name: str | None = None) -> SatelliteSolution:
-        """The satellite of this name. If there is only one, it needs no name."""
+        """The satellite of this `name`. If there is only one, it needs no name.
+
+        Raises:
+            InputError: If there is no such satellite, or there are several and no name.
+        """
         by_name = {satellite.name: satellite for satellite in self.satellites}
         if name is None and len(by_name) == 1:
             return self.satellites[0]
@@ -192,21 +197,22 @@ class Solution:
                 "base_directory": str(self.problem.base_directory),
                 **({"inherited": self.problem.inherited} if self.problem.inherited else {}),
             },
-            "constants": self.constants._numbers() if self.constants._is_lunar else self.constants,
+            "constants": adjustable(self.constants) if is_lunar(self.constants) else self.constants,
             "kernel": self.kernel,
             "forces": {spec.name: spec.forces for spec in self.problem.satellites if spec.forces},
             "data": self.data,
             "satellites": self.satellites,
         }
-        text = json.dumps(as_record(record), indent=2, allow_nan=False)
-        # One line for each row of numbers. No string can match, since none holds a raw newline.
-        return re.sub(r"\[\n([^\[\]{}\"]*)\]", lambda row: f"[{' '.join(row[1].split())}]", text)
+        return json_text(as_record(record))
 
     def save(self, directory: str | os.PathLike[str]) -> Path:
         """Write result.json in `directory`, and return its path.
 
         A different result in which anything converged moves to the subfolder `earlier-N`, with its
         reports and pictures, and a warning says so.
+
+        Raises:
+            InputError: If the folder cannot be written.
         """
         return save_result(Path(directory).expanduser(), f"{self.to_json()}\n")
 
@@ -256,7 +262,7 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     )
 
 
-def as_record(value: Any) -> Any:
+def as_record(value: object) -> Any:
     """Plain lists and dicts for JSON. `SatelliteSolution(**as_record(satellite))` undoes it."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
@@ -273,6 +279,11 @@ def as_record(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: as_record(item) for key, item in value.items()}
     return [as_record(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+_Record = TypeVar("_Record", Constants, KernelIdentity, SatelliteSolution)
+_Numbers = TypeVar("_Numbers", MeasuredMode, Iteration)
+_Row = Mapping[str, float | None] | Iterable[float | None]
 
 
 def _solution(record: dict[str, Any]) -> Solution:
@@ -308,7 +319,7 @@ def _solution(record: dict[str, Any]) -> Solution:
     return solution
 
 
-def _instance(kind: Any, record: dict[str, Any]) -> Any:
+def _instance(kind: type[_Record], record: Mapping[str, Any]) -> _Record:
     """Keys that a later release adds, within one format, are passed over."""
     return kind(**{field.name: record[field.name] for field in dataclasses.fields(kind)})
 
@@ -322,14 +333,14 @@ def _manoeuvre(row: Manoeuvre | Mapping[str, Any]) -> Manoeuvre:
     return Manoeuvre(float(time), str(date), tuple(map(float, vector)))
 
 
-def _mode(row: Any) -> MeasuredMode:
+def _mode(row: _Row) -> MeasuredMode:
     mode = _row(MeasuredMode, row)
     fields = row if isinstance(row, Mapping) else {"measure": getattr(row, "measure", "naff")}
     mode.measure = str(fields.get("measure", "naff"))
     return mode
 
 
-def _row(kind: Any, row: Any) -> Any:
+def _row(kind: type[_Numbers], row: _Row) -> _Numbers:
     if isinstance(row, Mapping):
         return kind(*(_float(row[key]) for key in kind._fields))
     if hasattr(row, kind._fields[0]):
@@ -337,5 +348,5 @@ def _row(kind: Any, row: Any) -> Any:
     return kind(*map(_float, row))
 
 
-def _float(value: Any) -> float:
+def _float(value: float | None) -> float:
     return math.nan if value is None else float(value)

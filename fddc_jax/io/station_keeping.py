@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from fddc_jax.errors import InputError
@@ -64,7 +64,9 @@ class Bare:
         return repr(self.number)
 
 
-def amount(dimension: Dimension | None = None, above_zero: bool = False) -> Reader:
+def amount(
+    dimension: Dimension | None = None, above_zero: bool = False
+) -> Callable[[Field], float]:
     """Not negative, and in a file with its unit, if it has a dimension."""
 
     def read(field: Field) -> float:

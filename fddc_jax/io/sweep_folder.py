@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fddc_jax.errors import InputError
-from fddc_jax.io.sweep_points import Point
+from fddc_jax.io.sweep_points import SweepPoint
 from fddc_jax.io.sweep_table import FORMAT, LAST, Row, as_csv
 from fddc_jax.runtime.atomic import require_writable, write_atomically
 
@@ -31,12 +31,12 @@ class SweepFolder(NamedTuple):
                 f"{table} is not the table of a sweep. Move it, or choose another folder."
             )
 
-    def of(self, point: Point) -> Path:
+    def of(self, point: SweepPoint) -> Path:
         """Named by its problem, so a wider sweep finds it, and that of another problem cannot."""
         digest = hashlib.sha256(f"{self.base_directory}\n{point.text}".encode(errors="replace"))
         return self.path / "points" / digest.hexdigest()[:12]
 
-    def load_row(self, point: Point) -> Row | None:
+    def load_row(self, point: SweepPoint) -> Row | None:
         """None if the point is still to do, or if its row cannot be read."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             stored = json.loads((self.of(point) / _ROW_NAME).read_bytes())
@@ -44,11 +44,11 @@ class SweepFolder(NamedTuple):
                 return dict(stored["row"])
         return None
 
-    def save_row(self, point: Point, row: Row) -> None:
+    def save_row(self, point: SweepPoint, row: Row) -> None:
         text = json.dumps({"format": FORMAT, "row": row}, indent=2)
         write_atomically(self.of(point) / _ROW_NAME, text.encode())
 
-    def forget(self, point: Point) -> None:
+    def forget(self, point: SweepPoint) -> None:
         (self.of(point) / _ROW_NAME).unlink(missing_ok=True)
 
     def save_table(self, rows: Sequence[Row], headings: Sequence[str]) -> None:

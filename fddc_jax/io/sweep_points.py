@@ -16,13 +16,13 @@ from fddc_jax.io.problem_reader import parse_toml
 from fddc_jax.io.sweep_values import MAX_POINTS, Axis, Value
 from fddc_jax.seeds.request import LISSAJOUS, SIZES
 
-Document = dict[str, Any]
+Document = dict[str, object]
 
 # Each says what the others of its group say, so varying one drops those.
 _ALTERNATIVES = ({"period", "frequency"}, {"mean_anomaly", "true_anomaly"}, set(SIZES))
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     place: tuple[int, ...]  # along each axis
     text: str
 
@@ -35,7 +35,7 @@ class Point(NamedTuple):
         return as_toml(document)
 
 
-def points_of(text: str, axes: Sequence[Axis]) -> list[Point]:
+def points_of(text: str, axes: Sequence[Axis]) -> list[SweepPoint]:
     """Every combination of the axes' values, with the last axis changing fastest."""
     if not 1 <= len({tuple(parts_of(axis.key)) for axis in axes}) == len(axes) <= 2:
         raise InputError("A sweep varies one key, or two different ones.")
@@ -46,7 +46,7 @@ def points_of(text: str, axes: Sequence[Axis]) -> list[Point]:
         document = copy.deepcopy(base)
         for axis, index in zip(axes, place, strict=True):
             _assign(document, axis.key, axis.values[index])
-        points.append(Point(place, as_toml(document)))
+        points.append(SweepPoint(place, as_toml(document)))
     return points
 
 
@@ -105,10 +105,9 @@ def as_toml(document: Document) -> str:
     """A section for each table at the top, and all below them inline."""
     plain, sections = [], []
     for name, value in document.items():
-        is_tables = isinstance(value, list) and value and all(isinstance(v, dict) for v in value)
         if isinstance(value, dict):
             sections += ["", f"[{_key(name)}]", *_pairs(value)]
-        elif is_tables:
+        elif isinstance(value, list) and value and all(isinstance(v, dict) for v in value):
             sections += [line for one in value for line in ("", f"[[{_key(name)}]]", *_pairs(one))]
         else:
             plain += _pairs({name: value})

@@ -34,7 +34,7 @@ def verdict_of(solution: Solution) -> Row:
 
 def figures_of(solution: Solution, report: Mapping[str, Any]) -> Row:
     """`report` is as its JSON has it. Several satellites' figures go under their names."""
-    figures: dict[str, Any] = {}
+    figures: dict[str, object] = {}
     for solved, measured in zip(solution.satellites, report["satellites"], strict=True):
         own = {key: value for key, value in measured.items() if not measured.get(_TWINS.get(key))}
         own |= _eclipses(measured.get("eclipses")) | {"modes": as_record(solved.modes)}
@@ -45,7 +45,7 @@ def figures_of(solution: Solution, report: Mapping[str, Any]) -> Row:
     return dict(_numbers(figures | {"sites": sites} | fleet))
 
 
-def _eclipses(eclipses: Sequence[Mapping[str, Any]] | None) -> dict[str, Any]:
+def _eclipses(eclipses: Sequence[Mapping[str, Any]] | None) -> dict[str, dict[str, float]]:
     summary = {}
     for body in () if eclipses is None else ("earth", "moon"):
         minutes = [one["minutes"] for one in eclipses or () if one["body"] == body]
@@ -57,7 +57,7 @@ def _eclipses(eclipses: Sequence[Mapping[str, Any]] | None) -> dict[str, Any]:
     return summary
 
 
-def _numbers(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
+def _numbers(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, float]]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _numbers(value, f"{prefix}{key}.")

@@ -4,6 +4,7 @@ Trials stay near one baseline, so one clock suits them all, and the ephemeris is
 rather than once a trial. Nothing is sampled on the way, so steps are as long as accuracy allows.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,8 +14,8 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from fddc_jax.dynamics.force_model import LONGEST_STEP, is_sum_of_forces
-from fddc_jax.dynamics.forces.force import changed
+from fddc_jax.dynamics import interface
+from fddc_jax.dynamics.force_model import is_sum_of_forces
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.dop853 import Dop853
 from fddc_jax.propagation.lanes import across_lanes
@@ -73,16 +74,11 @@ def _as_lanes(fly: Callable[..., Array], model: Model, times: Array, inputs: Arr
     @run.def_vmap
     def run_batch(size: int, batched: list, arrays: Model, times: Array, inputs: Array) -> tuple:
         model, inputs = eqx.combine(arrays, static), jnp.broadcast_to(inputs, (size, 7))
-        own_clocks = batched[1] or not _can_share_a_clock(model)
+        own_clocks = batched[1] or not interface.takes_lanes(model)
         times = jnp.broadcast_to(times, (size if own_clocks else 1, 2))
         return jnp.moveaxis(fly(model, times.T, inputs.T), -1, 0), True
 
     return run(arrays, times, inputs)
-
-
-def _can_share_a_clock(model: Model) -> bool:
-    """A user's own force or model is mapped lane by lane, with a time for each."""
-    return is_sum_of_forces(model) and all(force._takes_lanes for force in model._terms())
 
 
 @eqx.filter_jit  # so that batching, which goes over a loop several times, traces it once
@@ -90,7 +86,7 @@ def _fly_with_partials(
     model: Model, times: Array, inputs: Array, by_pressure: bool = True
 ) -> Float[Array, "6 8 lanes"]:
     """The state, and then its partials by each of the inputs."""
-    has_pressure = by_pressure and is_sum_of_forces(model) and model._unshaded()[1] is not None
+    has_pressure = by_pressure and interface.solar_pressure(model) is not None
 
     def along(direction: Array) -> tuple[Lanes, Lanes]:
         moved = jnp.broadcast_to(direction[:, None], inputs.shape)
@@ -101,7 +97,7 @@ def _fly_with_partials(
     return jnp.concatenate([state[:, None], partials], axis=1)
 
 
-class _Progress(NamedTuple):
+class _Carry(NamedTuple):
     time: Array  # one for all lanes, or one for each, as are the next two
     size: Array  # of the next step
     ideal: Array  # the size that would just have met the tolerance on the last step taken
@@ -110,16 +106,16 @@ class _Progress(NamedTuple):
 
 @eqx.filter_jit
 def _fly(model: Model, times: Float[Array, "2 clocks"], inputs: Float[Array, "7 lanes"]) -> Lanes:
-    term, (start, stop) = ModelTerm(_with_pressure(model._ready(), inputs[6])), times
+    term, (start, stop) = ModelTerm(interface.with_scaled_pressure(model, inputs[6])), times
     solver, order = (Nystrom(False), 10) if is_sum_of_forces(model) else (Dop853(), 7)
-    longest = model._longest_step() if is_sum_of_forces(model) else LONGEST_STEP
-    offset = across_lanes(model._moon_offset, True)
+    longest = interface.longest_step(model)
+    offset = across_lanes(functools.partial(interface.secondary_offset, model), True)
 
     def worst(values: Array) -> Array:
         values = jax.lax.stop_gradient(jnp.where(jnp.isnan(values), 0.0, values))
         return jnp.max(values, keepdims=True) if len(start) == 1 else values
 
-    def step(now: _Progress) -> _Progress:
+    def step(now: _Carry) -> _Carry:
         left = stop - now.time
         end = jnp.where(jnp.abs(left) <= now.size, stop, now.time + jnp.sign(left) * now.size)
         state, error, *_ = solver.step(term, now.time, end, now.state, None, None, False)
@@ -129,7 +125,7 @@ def _fly(model: Model, times: Float[Array, "2 clocks"], inputs: Float[Array, "7 
         )
         is_stuck = now.size <= _SHORTEST_STEP
         bend = model.mu * (end - now.time) ** 2 / jnp.sqrt(squared_norm(there))
-        hits = _lowest_squared(here, there, bend) < model._secondary_radius() ** 2
+        hits = _lowest_squared(here, there, bend) < interface.secondary_radius(model) ** 2
         state = jnp.where(hits | (is_stuck & (error > _TOLERANCE)), jnp.nan, state)
         excess = worst(error) / _TOLERANCE
         ideal = now.size * (excess + 1e-9) ** (-1 / order)
@@ -137,7 +133,7 @@ def _fly(model: Model, times: Float[Array, "2 clocks"], inputs: Float[Array, "7 
         # On the way down to a perilune each step must be shorter than the last asked for.
         trend = jnp.where(is_taken, jnp.clip(ideal / now.ideal, 0.6, 1.0), 1.0)
         size = jnp.clip(0.88 * trend * ideal, now.size / 5, 2 * now.size)
-        return _Progress(
+        return _Carry(
             jnp.where(is_taken, end, now.time),
             jnp.clip(size, _SHORTEST_STEP, longest),
             jnp.where(is_taken, ideal, now.ideal),
@@ -149,7 +145,7 @@ def _fly(model: Model, times: Float[Array, "2 clocks"], inputs: Float[Array, "7 
     return jax.lax.while_loop(
         lambda now: jnp.any((jnp.abs(stop - now.time) > 0) & ~jnp.isnan(now.state[0])),
         step,
-        _Progress(start, first, first, inputs[:6]),
+        _Carry(start, first, first, inputs[:6]),
     ).state
 
 
@@ -163,11 +159,3 @@ def _lowest_squared(here: Array, there: Array, bend: Array) -> Array:
     slope = squared_norm(there) - squared_norm(here) - curvature
     share = jnp.clip(-slope / (2 * curvature), 0, 1)
     return squared_norm(here) + share * (slope + share * curvature)
-
-
-def _with_pressure(model: Model, scale: Float[Array, " lanes"]) -> Model:
-    pressure = model._unshaded()[1] if is_sum_of_forces(model) else None
-    if pressure is None:
-        return model
-    strength, *radii = pressure._derived
-    return model._with(changed(pressure, _derived=(strength * scale, *radii)))

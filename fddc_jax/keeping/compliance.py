@@ -7,6 +7,7 @@ import numpy as np
 from fddc_jax.keeping.monte_carlo import Chunk
 from fddc_jax.keeping.paths import Resampler
 from fddc_jax.keeping.records import Compliance
+from fddc_jax.requirements.base import satellite_groups
 from fddc_jax.requirements.bounds import Bound
 from fddc_jax.requirements.paths import Path
 
@@ -49,7 +50,7 @@ def _holds(bound: Bound, paths: Sequence[Path | None]) -> bool:
     kept = [path for path in paths if path]
     return len(kept) == len(paths) and all(
         bound.holds([kept[number] for number in group])
-        for group in bound.requirement._groups(len(kept))
+        for group in satellite_groups(bound.requirement, len(kept))
     )
 
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.keeping.baseline import Baseline, Reference
 from fddc_jax.keeping.coast import State, coast
@@ -32,7 +33,7 @@ class Resampler:
             model_sky(baseline.model),
         )
         nodes = np.asarray(baseline.times)[: int(baseline.last) + 1]
-        times = subdivided(nodes, np.fmax(np.diff(nodes) / self._model._longest_step(), 4))
+        times = subdivided(nodes, np.fmax(np.diff(nodes) / interface.longest_step(self._model), 4))
         for _ in range(_ROUNDS):
             radii = np.linalg.norm(reference.states_at(times)[:, :3], axis=1)
             rates = np.sqrt(float(self._model.mu) / np.minimum(radii[:-1], radii[1:]) ** 3)

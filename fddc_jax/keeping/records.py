@@ -1,13 +1,12 @@
 """A budget as plain data, field for field as its JSON has it. What does not apply is None."""
 
 import dataclasses
-import json
 import os
-import re
 from pathlib import Path
 
 import numpy as np
 
+from fddc_jax.io.formatting import json_text
 from fddc_jax.io.solution import as_record
 from fddc_jax.runtime.atomic import write_atomically
 
@@ -113,12 +112,10 @@ class Budget:
 
     def to_json(self) -> str:
         """The text of keeping.json."""
-        text = json.dumps({"format": FORMAT} | as_record(self), indent=2, allow_nan=False)
-        # One line for each row of numbers. No string can match, since none holds a raw newline.
-        return re.sub(r"\[\n([^\[\]{}\"]*)\]", lambda row: f"[{' '.join(row[1].split())}]", text)
+        return json_text({"format": FORMAT} | as_record(self))
 
     def save(self, directory: str | os.PathLike[str]) -> Path:
-        """Write keeping.json in this folder, and return its path."""
+        """Write keeping.json in `directory`, and return its path."""
         path = Path(directory).expanduser() / FILE_NAME
         write_atomically(path, f"{self.to_json()}\n".encode())
         return path

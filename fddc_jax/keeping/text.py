@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+from fddc_jax.io.formatting import aligned
 from fddc_jax.keeping.records import Budget, SatelliteBudget
 
 _HEADER = ["", "mean", "median", "95%", "99%", "largest"]
@@ -14,7 +15,7 @@ def format_tables(budget: Budget) -> str:
         trials = budget.constraints[0].trials
         first = "the first " if trials < budget.satellites[0].trials else ""
         rows = [[one.constraint, f"{one.share:.1%}"] for one in budget.constraints]
-        parts.append(f"Of {first}{trials:,} trials, each constraint holds in\n{_aligned(rows)}")
+        parts.append(f"Of {first}{trials:,} trials, each constraint holds in\n{aligned(rows)}")
     return "\n\n".join(parts)
 
 
@@ -39,7 +40,7 @@ def _satellite(one: SatelliteBudget) -> str:
     if one.lost < one.trials:
         header = [f"of the {one.trials - one.lost:,} kept" if one.lost else "", *_HEADER[1:]]
         rows = [[name, *map(_number, values)] for name, values in spreads.items()]
-        lines.append(_aligned([header, *rows]))
+        lines.append(aligned([header, *rows]))
     return "\n".join(lines)
 
 
@@ -60,9 +61,3 @@ def _number(value: float) -> str:
     if value < 1e-5:
         return f"{value:.0e}" if value else "0"
     return f"{value:,.{max(2 - math.floor(math.log10(value)), 0)}f}"
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], others)] for row in rows)
-    return "\n".join(f"  {'  '.join(cells)}" for cells in lines)

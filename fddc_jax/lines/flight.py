@@ -1,11 +1,13 @@
 """One flight with its tangents, and the free modes that they show."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
 
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.lines import kinds
@@ -40,7 +42,12 @@ class ModalOrbit(NamedTuple):
     gap: float  # the largest between two segments
 
 
-def fly_orbit(model: Model, numbers: np.ndarray, states: Any, sampling: Sampling) -> ModalOrbit:
+def fly_orbit(
+    model: Model,
+    numbers: np.ndarray,
+    states: Float[Array | np.ndarray, "patchpoints 6"],
+    sampling: Sampling,
+) -> ModalOrbit:
     """From patchpoints at these sample numbers. To find the kinds, they need not be joined."""
     bounds = np.column_stack([numbers, np.append(numbers[1:], sampling.samples)])
     window, step = Window.of(sampling.samples), np.float64(sampling.step)
@@ -78,15 +85,27 @@ def _check_lasts(positions: np.ndarray, numbers: np.ndarray, hill: float, body: 
 
 
 @compiled
-def _fly(model: Model, states: Any, bounds: Any, step: Any, length: int, window: Window) -> Any:
+def _fly(
+    model: Model,
+    states: Float[Array, "patchpoints 6"],
+    bounds: Int[Array, "patchpoints 2"],
+    step: Float[Array, ""],
+    length: int,
+    window: Window,
+) -> tuple[Flown, Array, Array, Array, Array, Array]:
     accuracy = Accuracy(tolerance_for(model, states[0], step * length))
     flight = fly(
-        model, states, bounds, step, length, accuracy._replace(core=model._secondary_radius() / 3)
+        model,
+        states,
+        bounds,
+        step,
+        length,
+        accuracy._replace(core=interface.secondary_radius(model) / 3),
     )
     times = jnp.minimum(bounds[:, :1] + jnp.arange(length), bounds[:, 1:]) * step
 
-    def sample(time: jax.Array, state: jax.Array) -> Any:
-        def position(state: jax.Array) -> Any:
+    def sample(time: jax.Array, state: jax.Array) -> tuple[Array, ...]:
+        def position(state: jax.Array) -> tuple[Array, ...]:
             return (model.to_rotating(time, state)[:3] - np.eye(3)[0] * (1 - model.mu),) * 2
 
         return jax.jacfwd(position, has_aux=True)(state)
@@ -102,6 +121,6 @@ def _fly(model: Model, states: Any, bounds: Any, step: Any, length: int, window:
         joined(changes.reshape(*times.shape, 18), bounds, window).reshape(-1, 3, 6).T,
         jnp.max(jnp.abs(flight.states[:-1, -1] - states[1:]), initial=0.0),
         jnp.min(flight.nearest),
-        model._secondary_radius(),
-        model._hill_radius(),
+        interface.secondary_radius(model),
+        interface.hill_radius(model),
     )

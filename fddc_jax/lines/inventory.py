@@ -31,7 +31,7 @@ def take_inventory(
 
     None is added in the main lobe of a `settled` frequency, whose neighbours are all known.
     """
-    lines = _Lines(readings, known)
+    lines = _LineFit(readings, known)
     for frequency in known:
         lines.refit(frequency)
     barred = np.append(settled, readings.size)  # Nyquist's too, where lines meet their images
@@ -49,7 +49,7 @@ def take_inventory(
     return Inventory(lines.frequency, lines.phasor, lines.error)
 
 
-class _Lines:
+class _LineFit:
     """The lines so far, and what they leave of the transform."""
 
     def __init__(self, readings: np.ndarray, known: np.ndarray):

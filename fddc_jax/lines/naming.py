@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,9 +28,9 @@ class Hint(NamedTuple):
     def of(cls, mode: ModeLike) -> "Hint":
         return cls(*(getattr(mode, field, None) for field in cls._fields))
 
-    def measured(self, value: Any) -> "Hint":
-        known = value is not None and 0 < float(value.frequency) < math.inf
-        return self._replace(peak=None, near=float(value.frequency)) if known else self
+    def measured(self, frequency: float | None) -> "Hint":
+        known = frequency is not None and 0 < frequency < math.inf
+        return self._replace(peak=None, near=frequency) if known else self
 
     def distance(self, mode: FreeMode, ranked: Mapping[str, np.ndarray], bin_width: float) -> float:
         """As a share of the farthest at which it could mean this mode."""

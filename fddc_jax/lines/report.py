@@ -4,7 +4,7 @@ import dataclasses
 import html
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from fddc_jax.lines.combinations import spell
 
@@ -83,7 +83,7 @@ class ModeReport:
     day: float  # in units of time
     satellites: tuple[SatelliteModes, ...]
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         satellites = [
             {
                 "name": satellite.name,

@@ -46,7 +46,7 @@ def label_peaks(
     turns = kinds.turns(positions, hill_radius) if stays else []
     if not turns or min(turns[0].frequency, cycles.revolutions(positions) + 1) < _FEWEST_TURNS:
         return [], [None] * len(frequencies)
-    search = _Search(positions, width, constants.forcing)
+    search = _ModeSearch(positions, width, constants.forcing)
     for turn in turns:
         if not search.add_turn(turn):
             return search.modes, [None] * len(frequencies)
@@ -69,13 +69,13 @@ def lacks_node(positions: np.ndarray, modes: Sequence[FreeMode], constants: Cons
     return only_orbit and kinds.is_frozen(positions.T, math.cbrt(constants.mu / 3))
 
 
-class _Trial(NamedTuple):
+class _CandidateMode(NamedTuple):
     mode: FreeMode
     share: float  # its amplitude, of the orbit's size
     error: float  # of its frequency
 
 
-class _Search:
+class _ModeSearch:
     """With no dynamics to ask, a small mode is a line that explains many unlabelled ones."""
 
     def __init__(self, positions: np.ndarray, width: float, forcing: dict[str, float]):
@@ -85,13 +85,13 @@ class _Search:
         self.signals = np.repeat(range(3), [len(one.frequency) for one in found])
         self.lines = Inventory(*map(np.concatenate, zip(*found, strict=True)))
         self.sizes = np.abs(self.lines.phasor) / positions.std(axis=1).max()
-        self.accepted: list[_Trial] = []
+        self.accepted: list[_CandidateMode] = []
 
     @property
     def modes(self) -> list[FreeMode]:
         return [trial.mode for trial in self.accepted]
 
-    def basis(self, *more: _Trial) -> Basis:
+    def basis(self, *more: _CandidateMode) -> Basis:
         modes, shares, errors = zip(*self.accepted, *more, strict=True)
         frequencies = {mode.name: mode.frequency for mode in modes}
         return Basis(frequencies, mode_weights(np.array(shares)), self.forcing, errors)
@@ -142,10 +142,12 @@ class _Search:
         frequency, error = self.width * self.lines.frequency, self.width * self.lines.error
         return [k for k in among if not basis.label(frequency[k], _SLACK * self.width, error[k])]
 
-    def _trial(self, kind: str, signal: int, place: float, share: float, error: float) -> _Trial:
+    def _trial(
+        self, kind: str, signal: int, place: float, share: float, error: float
+    ) -> _CandidateMode:
         name = letter(kind, SIGNALS[signal], [mode.name for mode in self.modes])
         mode = FreeMode(name, kind, SIGNALS[signal], float(place * self.width))
-        return _Trial(mode, share, (error + _SLACK) * self.width)
+        return _CandidateMode(mode, share, (error + _SLACK) * self.width)
 
 
 def _lines_of(readings: np.ndarray, least: float) -> Inventory:

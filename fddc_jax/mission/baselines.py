@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ephemeris_cache.kernel import KernelPath
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.dynamics.model import Model
 from fddc_jax.epochs import format_epoch
@@ -99,7 +100,7 @@ def _of_trajectory(file: FileTrajectory, model: EphemerisModel, stop_et: float) 
         ets = np.clip(epoch + times * constants.time_s, file.start_et, file.stop_et)
         # Rounding must not put a manoeuvre's own time on the segment before it.
         latest = np.r_[-np.inf, jump_ets][np.searchsorted(jump_times, times, "right")]
-        return file.states_at(np.maximum(ets, latest)) / units + model._moon_states(times)
+        return file.states_at(np.maximum(ets, latest)) / units + interface.moon_states(model, times)
 
     return Reference(file.name, model, stop, states, jump_times, jumps / constants.speed_km_s)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import fddc_jax
+from fddc_jax.constants import is_lunar
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.io.result_folder import RESULT
 from fddc_jax.io.solution import SatelliteSolution, Solution
@@ -84,7 +85,7 @@ def export(
         spk_type=spk_type,
     )
     _check_request(solution, format, samples)
-    if centre is None and not solution.constants._is_lunar:
+    if centre is None and not is_lunar(solution.constants):
         style = dataclasses.replace(style, centre="earth")
     sampling = build_sampling(solution.problem)
     if samples is not None:
@@ -219,7 +220,7 @@ def _origin(solution: Solution, style: Conventions) -> list[str]:
 
 def _remarks(solution: Solution, satellite: SatelliteSolution) -> list[str]:
     forces = solution.problem.forces_of(satellite.name).describe()
-    about = "" if solution.constants._is_lunar else ", flown about the Earth-Moon barycentre"
+    about = "" if is_lunar(solution.constants) else ", flown about the Earth-Moon barycentre"
     lines = [f"The Sun, the Earth and the Moon as point masses{about}", *forces]
     return [
         *(f"Force: {line}" for line in lines),

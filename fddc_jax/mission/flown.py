@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.errors import InputError
@@ -64,7 +65,7 @@ class ExportedFlight:
     ) -> np.ndarray:
         """The model's states from this centre, in km and km/s."""
         assert isinstance(self._model, EphemerisModel)
-        from_moon = (states - self._model._moon_states(times)) * self._units
+        from_moon = (states - interface.moon_states(self._model, times)) * self._units
         return from_moon - centre_states(CENTRES[centre][0], ets, self._kernel)
 
     def _states(self, times: np.ndarray) -> np.ndarray:

@@ -11,8 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fddc_jax import rules
+from fddc_jax.constants import Constants
 from fddc_jax.correction.patchpoints import Patchpoints, patch_times
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.conversion import convert
+from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.dynamics.model import Model
 from fddc_jax.dynamics.osculating import from_elements
 from fddc_jax.elements import Elements
@@ -21,6 +24,7 @@ from fddc_jax.errors import InputError
 from fddc_jax.io import problem_data as data
 from fddc_jax.io.solution import load_solution
 from fddc_jax.mission.setup import build_model, build_sampling
+from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import states_at
 from fddc_jax.run import placement
 
@@ -32,7 +36,7 @@ _A_SAMPLE = 1 - 1e-9
 _LOW_SEGMENT = 0.25  # about a day: a low orbit is stable, and makes thousands of revolutions
 
 
-class Path(NamedTuple):
+class GuessPath(NamedTuple):
     """A guess as a function from times to states in the model's own frame."""
 
     states: placement.Path
@@ -63,14 +67,14 @@ def build_guess(problem: data.Problem, model: Model, satellite: data.SatelliteSp
         times = patch_times(sampling, min(_LOW_SEGMENT, problem.span / 2), 1)
         return Start(Patchpoints(times, np.asarray(path.states(times))), reason)
     if isinstance(satellite.guess, data.FamilyGuess):
-        path = _from_family(problem, model, satellite.guess, satellite.modes, retimed=True)
-    period = shooting.period or path.period or _main_period(problem, model, path)
+        path = _from_family(model, satellite.guess, satellite.modes, retimed=True)
+    period = shooting.period or path.period or _main_period(model, path, sampling)
     count = shooting.patchpoints_per_revolution
     count = count or placement.per_revolution(period, path.stability_index)
     return Start(placement.place_along(model, path.states, period, count, sampling), reason)
 
 
-def _need_of_patchpoints(path: Path, satellite: data.SatelliteSpec) -> str:
+def _need_of_patchpoints(path: GuessPath, satellite: data.SatelliteSpec) -> str:
     if path.stability_index > _UNSTABLE:
         return f"the orbit is unstable (stability index {path.stability_index:.4g})"
     if path.shooting:
@@ -78,7 +82,7 @@ def _need_of_patchpoints(path: Path, satellite: data.SatelliteSpec) -> str:
     return "" if satellite.modes else "continuity alone is asked for"
 
 
-def path_of(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) -> Path:
+def path_of(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) -> GuessPath:
     match guess := satellite.guess:
         case data.StateGuess():
             return _flown(model, convert(model, guess.state, guess.frame, "model"))
@@ -86,49 +90,46 @@ def path_of(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) 
             elements, frame = dataclasses.astuple(guess)[:6], getattr(guess, "frame", "earth-orbit")
             return _flown(model, from_elements(model, Elements(*elements), frame=frame))
         case data.FamilyGuess():
-            return _from_family(problem, model, guess, satellite.modes)
+            return _from_family(model, guess, satellite.modes)
         case data.LissajousGuess():
-            return _from_lissajous(problem, model, guess, satellite.modes)
+            return _from_lissajous(model, guess, satellite.modes)
         case data.ResultGuess():
             return _from_result(problem, model, guess, satellite.name)
         case data.TrajectoryGuess():
             return _from_file(problem, model, guess)
 
 
-def _flown(model: Model, state: ArrayLike) -> Path:
+def _flown(model: Model, state: ArrayLike) -> GuessPath:
     def states(times: np.ndarray) -> ArrayLike:
         return states_at(model, [0.0], [state], times) if times.any() else np.asarray(state)[None]
 
-    return Path(states)
+    return GuessPath(states)
 
 
-def orbit_of(problem: data.Problem, guess: data.FamilyGuess) -> "PeriodicOrbit":
+def orbit_of(guess: data.FamilyGuess, mu: float, constants: Constants) -> "PeriodicOrbit":
     """The periodic orbit that a guess names."""
     from fddc_jax.seeds.periodic import periodic_orbit
 
     size: dict[str, Any] = dict([guess.size or ("period", guess.period)])
-    system: dict[str, Any] = {"mu": problem.model.mu, "constants": problem.constants}
-    return periodic_orbit(guess.family, branch=guess.branch, **size, **system)
+    return periodic_orbit(guess.family, branch=guess.branch, mu=mu, constants=constants, **size)
 
 
 def _from_family(
-    problem: data.Problem,
     model: Model,
     guess: data.FamilyGuess,
     modes: dict[str, data.ModeSpec],
     retimed: bool = False,
-) -> Path:
+) -> GuessPath:
     """Patchpoints cannot change their period, so they are `retimed` to the target's."""
     from fddc_jax.seeds.periodic import periodic_orbit
     from fddc_jax.seeds.torus import invariant_torus
 
-    member = functools.partial(
-        periodic_orbit, guess.family, mu=problem.model.mu, constants=problem.constants
-    )
-    orbit = orbit_of(problem, guess)
+    mu, constants = float(np.asarray(model.mu)), model.constants
+    member = functools.partial(periodic_orbit, guess.family, mu=mu, constants=constants)
+    orbit = orbit_of(guess, mu, constants)
     if retimed:
         relative = functools.partial(_nearest, member, orbit=orbit)
-        period = placement.target_period(orbit, modes, model._forcing())
+        period = placement.target_period(orbit, modes, interface.forcing(model))
         if period := period or placement.period_of_size(orbit, modes, relative):
             orbit = relative(period)
     lead, rotating = placement.lead(orbit, modes), orbit.states
@@ -146,16 +147,16 @@ def _from_family(
     def states(times: np.ndarray) -> ArrayLike:
         return convert(model, rotating(times + lead), "rotating", "model", times)
 
-    return Path(states, orbit.period, orbit.stability_index)
+    return GuessPath(states, orbit.period, orbit.stability_index)
 
 
 def _from_lissajous(
-    problem: data.Problem, model: Model, guess: data.LissajousGuess, modes: dict[str, data.ModeSpec]
-) -> Path:
+    model: Model, guess: data.LissajousGuess, modes: dict[str, data.ModeSpec]
+) -> GuessPath:
     """A phase that the guess leaves out is that of the mode's target."""
     from fddc_jax.seeds.lissajous import lissajous_orbit
 
-    x, z, mu = guess.x_amplitude, guess.z_amplitude, problem.model.mu
+    x, z, mu = guess.x_amplitude, guess.z_amplitude, float(np.asarray(model.mu))
     orbit = lissajous_orbit(guess.family, x_amplitude=x, z_amplitude=z, mu=mu)
     phases = {"x": guess.x_phase, "z": guess.z_phase}
     for mode in modes.values():
@@ -167,7 +168,7 @@ def _from_lissajous(
         rotating = orbit.states(times, phases["x"] or 0.0, phases["z"] or 0.0)
         return convert(model, rotating, "rotating", "model", times)
 
-    return Path(states, orbit.period, orbit.stability_index)
+    return GuessPath(states, orbit.period, orbit.stability_index)
 
 
 def _nearest(
@@ -184,7 +185,9 @@ def _nearest(
     return min(found, key=lambda one: np.linalg.norm(one.state - orbit.state))
 
 
-def _from_result(problem: data.Problem, model: Model, guess: data.ResultGuess, name: str) -> Path:
+def _from_result(
+    problem: data.Problem, model: Model, guess: data.ResultGuess, name: str
+) -> GuessPath:
     """From an epoch inside the result's span, its own flight; else its rotating-frame history."""
     solution = load_solution(guess.path)
     named = name if len(solution.satellites) > 1 else None
@@ -219,19 +222,22 @@ def _from_result(problem: data.Problem, model: Model, guess: data.ResultGuess, n
     is_laid_alike = problem.shooting in (None, data.ShootingSpec(), earlier.shooting)
     is_in_step = problem.model.epoch_et == earlier.model.epoch_et
     keeps = is_laid_alike and is_in_step and problem.span <= earlier.span / _A_SAMPLE
-    return Path(states, period, 1.0, shooting, earlier.span - shift, saved.times if keeps else None)
+    return GuessPath(
+        states, period, 1.0, shooting, earlier.span - shift, saved.times if keeps else None
+    )
 
 
-def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess) -> Path:
+def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess) -> GuessPath:
     from fddc_jax.io.trajectories.reader import read_trajectory
 
     trajectory = read_trajectory(guess.path, guess.satellite, problem.model.kernel)
     constants, epoch = problem.constants, problem.model.epoch_et
-    source: Any = model
+    source = model
     if epoch is None:  # a model with no epoch takes the file's rotating-frame history
         epoch = trajectory.start_et
         dated = dataclasses.replace(problem.model, kind="ephemeris", epoch_et=epoch)
         source = build_model(dataclasses.replace(problem, model=dated))
+    assert isinstance(source, EphemerisModel)
 
     def states(times: np.ndarray) -> ArrayLike:
         ets = epoch + times * constants.time_s
@@ -244,23 +250,22 @@ def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess)
             )
         inertial = trajectory.states_at(np.clip(ets, trajectory.start_et, trajectory.stop_et))
         inertial = inertial / np.repeat([constants.length_km, constants.speed_km_s], 3)
-        inertial += source._moon_states(times)
+        inertial += interface.moon_states(source, times)
         rotating = convert(source, inertial, "model", "rotating", times)
         return convert(model, rotating, "rotating", "model", times)
 
-    return Path(states, until=(trajectory.stop_et - epoch) / constants.time_s)
+    return GuessPath(states, until=(trajectory.stop_et - epoch) / constants.time_s)
 
 
-def _main_period(problem: data.Problem, model: Model, path: Path) -> float:
+def _main_period(model: Model, path: GuessPath, sampling: Sampling) -> float:
     """That of the largest peak in any coordinate."""
     from fddc_jax.spectrum.analysis import analyze
 
-    sampling = build_sampling(problem)
     samples = min(sampling.samples, 2**16)
-    step = (problem.span - sampling.step) / samples
+    step = (sampling.span - sampling.step) / samples
     position = placement.about_moon(model, path.states, np.arange(samples) * step)
     if not np.isfinite(position).all():
         body = model.constants.secondary_name
         raise InputError(f"The guess has no period, as it hits {body}. Give shooting.period.")
     peaks = analyze(position[:, np.argmax(position.std(axis=0))], step, peaks=1)
-    return 2 * np.pi / max(float(peaks.frequency[0]), 2 * np.pi / problem.span)
+    return 2 * np.pi / max(float(peaks.frequency[0]), 2 * np.pi / sampling.span)

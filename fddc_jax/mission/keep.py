@@ -97,9 +97,18 @@ def keeping_cost(
 ) -> Float[Array, ""]:
     """The mean delta-v of `keep`'s trials, in m/s a year, as a function that JAX can transform.
 
-    The arguments are those of `keep`, for one satellite. The sigmas and the regulator's `weight`
-    may be traced, and the cost is differentiable by them in either mode, with the draws held.
-    `min_burn` makes steps in the cost, which the derivative does not see.
+    The cost is differentiable in either mode, with the draws held. `min_burn` makes steps in the
+    cost, which the derivative does not see.
+
+    Args:
+        source: The baseline, as for `keep`.
+        settings: A TOML file whose `[station_keeping]` replaces the problem's.
+        satellite: The name of the one to fly, if there are several.
+        model: That of a `Result`, or the `EphemerisModel` to fly a file in.
+        sampling: That of a `Result`.
+        kernel: The planetary kernel, if it has moved or is not DE440.
+        **keys: Keys of `[station_keeping]`, as for `keep`. The sigmas and the regulator's `weight`
+            may be traced, as nondimensional numbers.
 
     Returns:
         A scalar. If any trial is lost it is NaN, and so are its derivatives.

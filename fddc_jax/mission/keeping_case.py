@@ -23,7 +23,7 @@ from fddc_jax.mission import baselines
 from fddc_jax.mission.setup import build_forces
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.requirements.bounds import Bound
-from fddc_jax.requirements.constraints import Constraints
+from fddc_jax.requirements.constraints import Constraints, bounds_of, check_constraints
 from fddc_jax.runtime.backend import warn_if_slow
 
 Source = Solution | Result | str | os.PathLike[str]
@@ -47,10 +47,10 @@ class Case(NamedTuple):
         model = self.references[0].model
         if not isinstance(model, EphemerisModel):
             raise InputError("constraints need an epoch. Use the ephemeris model, or drop them.")
-        constraints._check(model.constants, self.fleet)
+        check_constraints(constraints, model.constants, self.fleet)
         is_whole = len(self.references) == self.fleet
         return [
-            bound for bound in constraints._bounds(model.constants) if is_whole or not bound.ties
+            bound for bound in bounds_of(constraints, model.constants) if is_whole or not bound.ties
         ]
 
     def studies(self) -> list[Study]:

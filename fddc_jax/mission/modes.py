@@ -14,6 +14,7 @@ from fddc_jax import rules
 from fddc_jax.checks import as_state, is_traced
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.io.problem_data import Problem
@@ -31,7 +32,7 @@ from fddc_jax.run.kinds import joined_orbit
 _FEWEST_SAMPLES = 64
 
 
-class _Subject(NamedTuple):
+class _GivenOrbit(NamedTuple):
     name: str
     model: Model
     start: Patchpoints | ArrayLike  # or one state
@@ -82,13 +83,13 @@ def find_modes(
             described.append(_describe(subject, sampling))
     first = subjects[0].model
     return ModeReport(
-        first._forcing(), 2 * np.pi / sampling.span, first.constants.day, tuple(described)
+        interface.forcing(first), 2 * np.pi / sampling.span, first.constants.day, tuple(described)
     )
 
 
 def _stored(
     source: Problem | Solution, wanted: str | None, kernel: KernelPath
-) -> Iterator[_Subject]:
+) -> Iterator[_GivenOrbit]:
     problem = source if isinstance(source, Problem) else source.problem
     names = [spec.name for spec in problem.satellites]
     if wanted is not None and wanted not in names:
@@ -101,12 +102,13 @@ def _stored(
         hints = {name: Hint.of(mode) for name, mode in spec.modes.items()}
         if isinstance(source, Problem):
             model = build_model(problem, spec.name)
-            yield _Subject(spec.name, model, build_guess(problem, model, spec).guess, hints)
+            yield _GivenOrbit(spec.name, model, build_guess(problem, model, spec).guess, hints)
         else:
             model, saved = model_of(source, spec.name, kernel), source.satellite(spec.name)
-            hints = {name: hint.measured(saved.modes.get(name)) for name, hint in hints.items()}
+            found = {name: mode.frequency for name, mode in saved.modes.items()}
+            hints = {name: hint.measured(found.get(name)) for name, hint in hints.items()}
             start = Patchpoints(saved.times, saved.states)
-            yield _Subject(spec.name, model, start, hints, saved.status)
+            yield _GivenOrbit(spec.name, model, start, hints, saved.status)
 
 
 def _given(
@@ -114,7 +116,7 @@ def _given(
     model: Model | None,
     sampling: Sampling | None,
     name: str | None,
-) -> _Subject:
+) -> _GivenOrbit:
     if not (isinstance(model, Model) and isinstance(sampling, Sampling)):
         raise InputError(
             "Give a Problem or a Solution; or a Result, a state or Patchpoints with its model= "
@@ -125,19 +127,19 @@ def _given(
     if isinstance(source, Mapping) or (isinstance(source, Result) and np.ndim(source.converged)):
         raise InputError("These are several results. Give one at a time.")
     if not isinstance(source, Result):
-        return _Subject(name or "", model, source, {})
-    hints = {mode: Hint().measured(value) for mode, value in source.modes.items()}
+        return _GivenOrbit(name or "", model, source, {})
+    hints = {mode: Hint().measured(float(value.frequency)) for mode, value in source.modes.items()}
     start = Patchpoints(np.asarray(source.times), np.asarray(source.states))
-    return _Subject(name or "", model, start, hints, source.status)
+    return _GivenOrbit(name or "", model, start, hints, source.status)
 
 
-def _describe(subject: _Subject, sampling: Sampling) -> SatelliteModes:
+def _describe(subject: _GivenOrbit, sampling: Sampling) -> SatelliteModes:
     model, start = subject.model, subject.start
     if not isinstance(start, Patchpoints):
         start = Patchpoints(np.zeros(1), np.asarray(as_state(start))[None])
     orbit = joined_orbit(model, start, sampling)
     names = functools.partial(name_modes, subject.hints, orbit.bin_width)
-    found = describe(subject.name, orbit, model._forcing(), model.constants.year, names)
+    found = describe(subject.name, orbit, interface.forcing(model), model.constants.year, names)
     if subject.status == "converged":
         return found
     failure = f"This result did not converge ({subject.status}): these are its last iterate's."

@@ -4,13 +4,17 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import fddc_jax as fddc
 from fddc_jax.mission import paper_values as printed
 from fddc_jax.mission.paper_table import PaperRow, PaperTable, mode_rows, state_rows
+
+if TYPE_CHECKING:
+    from fddc_jax.io.problem_data import Problem
+    from fddc_jax.io.solution import MeasuredMode, Solution
 
 Progress = Callable[[str], None] | None
 
@@ -143,12 +147,12 @@ TABLES = {
 }
 
 
-def _problem(name: str) -> Any:
+def _problem(name: str) -> "Problem":
     file = resources.files("fddc_jax") / "examples" / f"{name}.toml"
     return fddc.parse_problem(file.read_text("utf-8"))
 
 
-def _dro_problem(kind: str) -> Any:
+def _dro_problem(kind: str) -> "Problem":
     problem = _problem(f"dro-{kind}")
     span = _EPHEMERIS_DRO_YEARS * fddc.YEAR if kind == "ephemeris" else problem.span
     return dataclasses.replace(problem, span=span)
@@ -164,7 +168,9 @@ def _corrected_dro(
     return PaperTable(title, rows, notes, _failures(solution))
 
 
-def _elfo_rows(stage: str, satellites: list[tuple[str, Any, Any]]) -> list[PaperRow]:
+def _elfo_rows(
+    stage: str, satellites: list[tuple[str, dict[str, "MeasuredMode"], np.ndarray]]
+) -> list[PaperRow]:
     rows, first = [], satellites[0][1]
     for index, (name, modes, state) in enumerate(satellites):
         theirs = printed.ELFO_MODES[stage][index]
@@ -178,6 +184,6 @@ def _elfo_rows(stage: str, satellites: list[tuple[str, Any, Any]]) -> list[Paper
     return rows
 
 
-def _failures(solution: Any) -> tuple[str, ...]:
+def _failures(solution: "Solution") -> tuple[str, ...]:
     failed = (satellite for satellite in solution.satellites if satellite.status != "converged")
     return tuple(f"{s.name} ended with the status {s.status}. {s.message}" for s in failed)

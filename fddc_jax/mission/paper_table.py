@@ -4,7 +4,7 @@ import dataclasses
 import math
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fddc_jax.sensitivity.display import as_text
 
@@ -39,7 +39,7 @@ class PaperTable:
         remarks = [*(f"FAILED: {line}" for line in self.failures), *self.notes]
         return as_text(self.title, lines, [textwrap.fill(line, 88) for line in remarks], labels=1)
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, object]:
         """For JSON, with null for what is not finite."""
         rows = [
             {"quantity": row.quantity}
@@ -49,7 +49,9 @@ class PaperTable:
         return {"title": self.title, "rows": rows, "notes": self.notes, "failures": self.failures}
 
 
-def mode_rows(ours: Mapping[str, Any], paper: Mapping[str, Iterable[float]]) -> list[PaperRow]:
+def mode_rows(
+    ours: Mapping[str, Iterable[float]], paper: Mapping[str, Iterable[float]]
+) -> list[PaperRow]:
     quantities = ("frequency", None), ("amplitude", None), ("phase", math.tau)
     return [
         PaperRow(f"{quantity} {name}", float(value), printed, turn)
@@ -60,7 +62,7 @@ def mode_rows(ours: Mapping[str, Any], paper: Mapping[str, Iterable[float]]) -> 
     ]
 
 
-def state_rows(ours: Iterable[Any], paper: Iterable[float], prefix: str = "") -> list[PaperRow]:
+def state_rows(ours: Iterable[float], paper: Iterable[float], prefix: str = "") -> list[PaperRow]:
     components = zip(("x", "y", "z", "vx", "vy", "vz"), ours, paper, strict=True)
     return [PaperRow(prefix + name, float(value), printed) for name, value, printed in components]
 

@@ -49,7 +49,8 @@ def _with_guesses(problem: Problem) -> Problem:
 def _completed(problem: Problem, spec: SatelliteSpec) -> Guess:
     match guess := spec.guess:
         case FamilyGuess(period=None):
-            return dataclasses.replace(guess, period=orbit_of(problem, guess).period)
+            orbit = orbit_of(guess, problem.model.mu, problem.constants)
+            return dataclasses.replace(guess, period=orbit.period)
         case FrozenGuess(band_km=None):
             return frozen(build_model(problem, spec.name), guess, problem.span)
     return guess

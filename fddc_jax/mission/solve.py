@@ -4,22 +4,23 @@ import contextlib
 import itertools
 import os
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
 from fddc_jax.design.corrector import Corrector, Outcome
 from fddc_jax.design.job import Job
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
-from fddc_jax.io.choices import PICKS, Choices, completed
+from fddc_jax.io.choices import PICKS, SolverChoices, completed
 from fddc_jax.io.force_data import force_data
 from fddc_jax.io.found_guess import found_in
-from fddc_jax.io.problem_data import Problem, SatelliteSpec
+from fddc_jax.io.problem_data import Problem, SatelliteSpec, ShootingSpec
 from fddc_jax.io.result_folder import save_result
 from fddc_jax.io.solution import SatelliteSolution, Solution
 from fddc_jax.locks import locked_frequency
@@ -67,21 +68,32 @@ def solve(
     starts, satellites = {}, []
     for spec in problem.satellites:
         own = own_pressure(problem, spec)
-        starts[spec.name] = build_guess(problem, model._with(own) if own else model, spec)
-        relation: Any = {"relative_to": spec.relative_to, "phase_offsets": spec.phase_offsets}
+        starts[spec.name] = build_guess(
+            problem, interface.with_force(model, own) if own else model, spec
+        )
         guess, modes = starts[spec.name].guess, build_modes(spec)
-        satellites.append(Satellite(spec.name, guess, modes=modes, solar_pressure=own, **relation))
+        satellites.append(
+            Satellite(
+                spec.name,
+                guess,
+                modes=modes,
+                relative_to=spec.relative_to,
+                phase_offsets=spec.phase_offsets,
+                solar_pressure=own,
+            )
+        )
     work = None if out is None else Path(out).expanduser() / "unfinished"
     if work and not resume:
         _clear(work)
-    corrector = Corrector(model, build_sampling(problem), method, options, progress, work)
+    sampling = build_sampling(problem)
+    corrector = Corrector(model, sampling, method, options, progress, work)
     specification = Specification(problem.constraints, problem.manoeuvres, problem.objective)
     outcomes = Job(corrector, specification, may_switch=problem.shooting is None).solve(satellites)
     results, solved = {name: outcome.result for name, outcome in outcomes.items()}, []
     for spec, one in zip(problem.satellites, satellites, strict=True):
         outcome = outcomes[one.name]
-        choices: Choices = {"samples": problem.samples} if given.samples is None else {}
-        choices |= _shooting(problem, starts[one.name], outcome) | _picks(spec, outcome)
+        choices: SolverChoices = {"samples": sampling.samples} if given.samples is None else {}
+        choices |= _shooting(problem.shooting, starts[one.name], outcome) | _picks(spec, outcome)
         choices |= found_in(spec.guess, problem.constants)
         described = _describe(model, spec, outcome.guess, results, choices)
         solved.append(with_distance_from_file(problem, spec, described))
@@ -103,18 +115,18 @@ def _clear(work: Path) -> None:
         work.rmdir()
 
 
-def _shooting(problem: Problem, start: Start, outcome: Outcome) -> Choices:
+def _shooting(asked: ShootingSpec | None, start: Start, outcome: Outcome) -> SolverChoices:
     is_multiple, reason = len(outcome.result.times) > 1, outcome.reason or start.reason
-    choices: Choices = {"reason": reason} if reason else {}
-    if problem.shooting is None:
+    choices: SolverChoices = {"reason": reason} if reason else {}
+    if asked is None:
         choices["shooting"] = "multiple" if is_multiple else "single"
-    if is_multiple and (reason or not getattr(problem.shooting, "patchpoints_per_revolution", 0)):
+    if is_multiple and (reason or not (asked and asked.patchpoints_per_revolution)):
         choices["patchpoints"] = len(outcome.result.times)
     return choices
 
 
-def _picks(spec: SatelliteSpec, outcome: Outcome) -> Choices:
-    picks: dict[str, Any] = {}
+def _picks(spec: SatelliteSpec, outcome: Outcome) -> SolverChoices:
+    picks: dict[str, dict[str, str | float | None]] = {}
     for (name, mode), key in itertools.product(outcome.modes.items(), PICKS):
         if (value := getattr(mode, key)) != getattr(spec.modes[name], key):
             picks.setdefault(name, {})[key] = value
@@ -122,12 +134,18 @@ def _picks(spec: SatelliteSpec, outcome: Outcome) -> Choices:
 
 
 def _describe(
-    model: Model, spec: SatelliteSpec, guess: Any, results: dict[str, Result], choices: Choices
+    model: Model,
+    spec: SatelliteSpec,
+    guess: ArrayLike | Patchpoints,
+    results: dict[str, Result],
+    choices: SolverChoices,
 ) -> SatelliteSolution:
     result = jax.device_get(results[spec.name])
     guess = guess if isinstance(guess, Patchpoints) else Patchpoints([0.0], [guess])
     targets = {name: mode.targets for name, mode in spec.modes.items()}
-    frequencies = model._forcing() | {name: mode.frequency for name, mode in result.modes.items()}
+    frequencies = interface.forcing(model) | {
+        name: mode.frequency for name, mode in result.modes.items()
+    }
     for given in targets.values():
         if isinstance(given.get("frequency"), dict):
             given["frequency"] = locked_frequency(given["frequency"], frequencies)

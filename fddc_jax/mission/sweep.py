@@ -14,7 +14,7 @@ from fddc_jax.io.problem import parse_problem
 from fddc_jax.io.problem_data import FrozenGuess, Problem
 from fddc_jax.io.solution import Solution, as_record
 from fddc_jax.io.sweep_folder import SweepFolder
-from fddc_jax.io.sweep_points import Point, parts_of, points_of
+from fddc_jax.io.sweep_points import SweepPoint, parts_of, points_of
 from fddc_jax.io.sweep_table import Row, figures_of, verdict_of
 from fddc_jax.io.sweep_values import Axis, Value
 from fddc_jax.mission import sweep_batch
@@ -73,8 +73,8 @@ class Sweep:
     progress: Progress | None = None
     resume: bool = True
     independent: bool = False
-    _points: list[Point] = dataclasses.field(default_factory=list)
-    _done: dict[Point, Row] = dataclasses.field(default_factory=dict)
+    _points: list[SweepPoint] = dataclasses.field(default_factory=list)
+    _done: dict[SweepPoint, Row] = dataclasses.field(default_factory=dict)
 
     def run(self, text: str) -> list[Row]:
         """`text` is that of the problem file."""
@@ -95,7 +95,7 @@ class Sweep:
                 self._alone(point, problem)
         return self._save_table()
 
-    def _read(self) -> tuple[dict[Point, Problem], dict[Point, InputError]]:
+    def _read(self) -> tuple[dict[SweepPoint, Problem], dict[SweepPoint, InputError]]:
         problems, refusals = {}, {}
         for point in self._points:
             try:
@@ -106,7 +106,7 @@ class Sweep:
             raise InputError(f"At {self._label(self._points[0])}: {refusals[self._points[0]]}")
         return problems, refusals
 
-    def _in_batches(self, problems: dict[Point, Problem]) -> None:
+    def _in_batches(self, problems: dict[SweepPoint, Problem]) -> None:
         """What a batch refuses is left to be done alone, where the refusal finds its own row."""
         points, count = list(problems), math.ceil(len(problems) / sweep_batch.MOST)
         for chunk in (points[first::count] for first in range(count)):
@@ -119,7 +119,7 @@ class Sweep:
                     solution.save(self.folder.of(point))
                     self._finish(point, self._row(point, solution) | {"start": "batch"})
 
-    def _alone(self, point: Point, problem: Problem) -> None:
+    def _alone(self, point: SweepPoint, problem: Problem) -> None:
         """If no start converges, the row tells of the first that was solved."""
         outcomes: list[tuple[Solution, str]] = []
         refusal, out = None, self.folder.of(point)
@@ -140,7 +140,7 @@ class Sweep:
         solution.save(out)
         return self._finish(point, self._row(point, solution) | {"start": start})
 
-    def _starts(self, point: Point, problem: Problem) -> list[Point | None]:
+    def _starts(self, point: SweepPoint, problem: Problem) -> list[SweepPoint | None]:
         """The neighbour to start from and None, for the problem's own guess, in the order to try.
 
         Where the guess is what varies, a neighbour would only hand back its own orbit.
@@ -152,7 +152,7 @@ class Sweep:
         if not alike:
             return [None]
 
-        def is_moved(other: Point) -> bool:  # to another epoch, span or model
+        def is_moved(other: SweepPoint) -> bool:  # to another epoch, span or model
             return not all(_AIMS.intersection(key) for key in self._changes(point, other))
 
         nearest = min(
@@ -160,11 +160,11 @@ class Sweep:
         )
         return [None, nearest] if is_moved(nearest) else [nearest, None]
 
-    def _changes(self, point: Point, other: Point) -> list[list[str]]:
+    def _changes(self, point: SweepPoint, other: SweepPoint) -> list[list[str]]:
         places = zip(self.axes, point.place, other.place, strict=True)
         return [parts_of(axis.key) for axis, here, there in places if here != there]
 
-    def _row(self, point: Point, solution: Solution) -> Row:
+    def _row(self, point: SweepPoint, solution: Solution) -> Row:
         row = verdict_of(solution) | {"result": f"points/{self.folder.of(point).name}"}
         try:
             if solution.status in _FLYABLE:
@@ -173,7 +173,7 @@ class Sweep:
             row["warnings"] = f"{row['warnings']} No report: {error}".strip()
         return row
 
-    def _finish(self, point: Point, row: Row) -> None:
+    def _finish(self, point: SweepPoint, row: Row) -> None:
         self.folder.save_row(point, row)
         self._done[point] = row
         self._save_table()
@@ -191,7 +191,7 @@ class Sweep:
         self.folder.save_table(rows, headings)
         return rows
 
-    def _label(self, point: Point) -> str:
+    def _label(self, point: SweepPoint) -> str:
         places = zip(self.axes, point.place, strict=True)
         return ", ".join(f"{axis.key} = {axis.values[index]}" for axis, index in places)
 

@@ -1,28 +1,43 @@
 """A constellation's drift in mean anomaly and node, and its eccentricity, before and after."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fddc_jax.dynamics.model import Model
 from fddc_jax.elements import Elements
 from fddc_jax.errors import InputError
 from fddc_jax.plots import style
 from fddc_jax.plots.convergence import headline
 from fddc_jax.plots.flights import element_histories
-from fddc_jax.plots.subjects import Craft, Drawing, as_scene
+from fddc_jax.plots.subjects import Craft, Drawing, Guess, Source, as_scene
+from fddc_jax.propagation.sampling import Sampling
 
 _NEARLY_CIRCULAR = 0.02  # below this eccentricity perilune, and so the mean anomaly, wanders
 
 
 def plot_constellation(
-    source: Any, *, model: Any = None, sampling: Any = None, guess: Any = None
+    source: Source,
+    *,
+    model: Model | None = None,
+    sampling: Sampling | None = None,
+    guess: Guess | None = None,
 ) -> Figure:
-    """Draw a `Solution`, or results together with their `model` and `sampling`.
+    """Draw how each satellite drifts from its reference, or from the first.
 
-    For results, `guess` is the list of satellites, or the batch of states, that was corrected;
-    without it there is no "before". Each satellite drifts from its reference, or from the first.
+    Args:
+        source: A `Solution`, a batch's `Result`, or a dict of results by name.
+        model: The model that results were corrected in.
+        sampling: Their sampling.
+        guess: The list of satellites, or the batch of states, that was corrected. Without it,
+            results have no "before".
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: If there is only one satellite, the source is traced, or results come without
+            their model and sampling.
     """
     return draw_constellation(as_scene(source, model, sampling, guess=guess))
 
@@ -32,8 +47,8 @@ def draw_constellation(scene: Drawing) -> Figure:
     if len(crafts) < 2:
         raise InputError("A constellation has at least two satellites. For one, use plot_orbit.")
     stages = {"After correction": [craft.points for craft in crafts]}
-    if all(guesses := [craft.guess for craft in crafts]):
-        stages = {"Before correction": guesses, **stages}  # type: ignore[dict-item]
+    if len(guesses := [craft.guess for craft in crafts if craft.guess]) == len(crafts):
+        stages = {"Before correction": guesses, **stages}
     models = [scene.model_of(craft.name) for craft in crafts]
     flights = [pair for stage in stages.values() for pair in zip(models, stage, strict=True)]
     count = 1024 if len(crafts) <= len(style.COLOURS) else 512

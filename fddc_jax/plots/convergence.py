@@ -1,7 +1,5 @@
 """How the residual, and the gaps between segments, fell from one iteration to the next."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,13 +7,23 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from fddc_jax.plots import style
-from fddc_jax.plots.subjects import Craft, as_crafts
+from fddc_jax.plots.subjects import Craft, Source, as_crafts
 
 _QUANTITIES = ("relative residual (nondimensional)", "largest gap (nondimensional)")
 
 
-def plot_convergence(source: Any) -> Figure:
-    """Draw the iterations of a `Solution`, a `Result` or a dict of them, failures dashed."""
+def plot_convergence(source: Source) -> Figure:
+    """Draw the residual and the largest gap at each iteration. A failure is dashed.
+
+    Args:
+        source: A `Solution`, a `Result` or a dict of results by name.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: If the source is traced, or is none of those.
+    """
     return draw_convergence(as_crafts(source))
 
 
@@ -23,7 +31,7 @@ def draw_convergence(crafts: list[Craft]) -> Figure:
     panels = 2 if any(len(craft.points.times) > 1 for craft in crafts) else 1
     width = style.WIDTH if panels > 1 or len(crafts) > 1 else 4.8
     figure = style.new_figure(3.2 if len(crafts) == 1 else 3.8, headline(crafts), width)
-    looks: list[dict[str, Any]] = [
+    looks: list[style.LineStyle] = [
         {"color": colour, "ls": "-" if craft.status == "converged" else "--", "lw": 1}
         for craft, colour in zip(crafts, style.palette(len(crafts)), strict=True)
     ]
@@ -44,7 +52,7 @@ def headline(crafts: list[Craft]) -> str:
     return f"{failed} of {len(crafts)} satellites NOT CONVERGED" if failed else ""
 
 
-def _draw_histories(axes: Axes, histories: list[np.ndarray], looks: list[dict[str, Any]]) -> None:
+def _draw_histories(axes: Axes, histories: list[np.ndarray], looks: list[style.LineStyle]) -> None:
     drawable = [np.where(np.isfinite(row) & (row > 0), row, np.nan) for row in histories]
     if any(np.isfinite(row).any() for row in drawable):
         for row, look in zip(drawable, looks, strict=True):

@@ -1,10 +1,10 @@
 """Flown states in the frames and elements that pictures show."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Array, Float
 
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.reflight import blockwise, converted, sampled
@@ -15,14 +15,17 @@ from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.runtime.compiled import COLD, compiled
 from fddc_jax.runtime.cores import side_by_side
 
+_States = Float[np.ndarray, "times 6"]
+_Times = Float[np.ndarray, " times"]
 
-def rotating(model: Model, states: Any, times: Any, frame: str = "model") -> np.ndarray:
+
+def rotating(model: Model, states: _States, times: _Times, frame: str = "model") -> np.ndarray:
     if frame == "model" and type(model).to_rotating is Model.to_rotating:
         return np.asarray(states)
     return converted(model, states, frame, "rotating", times)
 
 
-def about_moon(model: Model, states: Any, times: Any, frame: str = "model") -> np.ndarray:
+def about_moon(model: Model, states: _States, times: _Times, frame: str = "model") -> np.ndarray:
     """Rotating-frame states with the Moon at the origin."""
     return rotating(model, states, times, frame) - np.eye(6)[0] * (1 - float(np.asarray(model.mu)))
 
@@ -50,7 +53,9 @@ def element_histories(
 
 
 @compiled(compiler_options=COLD)
-def _elements(model: Model, states: Any, times: Any) -> jax.Array:
+def _elements(
+    model: Model, states: Float[Array, "times 6"], times: Float[Array, " times"]
+) -> jax.Array:
     """Unlike `to_elements`, this lets a state that is on no ellipse through, as NaN."""
     states = convert(model, states, "model", "earth-orbit", times)
     return jax.numpy.stack(jax.vmap(state_to_elements, (0, None))(states, model.mu), -1)

@@ -32,7 +32,18 @@ _MOST_LABELS = 14
 
 
 def plot_modes(report: ModeReport, *, satellite: str | None = None) -> Figure:
-    """Draw what `find_modes` found: a row for each signal that holds a free mode."""
+    """Draw what `find_modes` found: a row for each signal that holds a free mode.
+
+    Args:
+        report: From `find_modes`.
+        satellite: The name of the one to draw. The default is the first.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: If `report` is something else, or has no such satellite.
+    """
     if not isinstance(report, ModeReport):
         raise InputError("plot_modes takes what fddc.find_modes returned.")
     by_name = {one.name: one for one in report.satellites}

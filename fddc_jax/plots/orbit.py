@@ -1,9 +1,10 @@
 """The orbit in the rotating frame, with the secondary to scale and the stroboscopic points."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -16,7 +17,8 @@ from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.plots import style
 from fddc_jax.plots.flights import about_moon, moon_radius
-from fddc_jax.plots.subjects import Craft, Drawing, as_scene
+from fddc_jax.plots.subjects import Craft, Drawing, Source, as_scene
+from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.strobe import StroboscopicMap
 from fddc_jax.propagation.trajectory import Trajectory
 
@@ -26,10 +28,10 @@ _MOST_DOTS = 4096
 _LONGEST_TURN = 3.4  # that of the orbits about the libration points, which have no ellipse
 _SMALL_BODY_KM = 500.0  # in radius: its orbits are drawn in km
 _NOWHERE = np.zeros((0, 3))
-_BURN: dict[str, Any] = {"marker": "^", "ls": "", "ms": 4, "mfc": "gold", "mec": "k", "mew": 0.5}
+_BURN: style.LineStyle = {"marker": "^", "ls": "", "ms": 4, "mfc": "gold", "mec": "k", "mew": 0.5}
 
 
-class _Track(NamedTuple):
+class _Curves(NamedTuple):
     """Moon-centred positions, with NaN where the pen lifts."""
 
     line: np.ndarray
@@ -41,12 +43,12 @@ class _Track(NamedTuple):
 
 
 def plot_orbit(
-    source: Any,
+    source: Source | Trajectory,
     *,
-    model: Any = None,
-    sampling: Any = None,
+    model: Model | None = None,
+    sampling: Sampling | None = None,
     satellite: str | None = None,
-    strobe: Any = None,
+    strobe: str | Trajectory | None = None,
 ) -> Figure:
     """Draw an orbit in the rotating frame, with its stroboscopic points and its manoeuvres.
 
@@ -65,16 +67,16 @@ def plot_orbit(
         InputError: If the source is traced, or has no such satellite or mode.
     """
     if isinstance(source, Trajectory):
-        return _draw(source.model, _sampled_track(source, strobe), "")
+        return _draw(source.model, _sampled_curves(source, strobe), "")
     scene = as_scene(source, model, sampling)
     return draw_orbit(scene, scene.craft(satellite), strobe)
 
 
-def draw_orbit(scene: Drawing, craft: Craft, strobe: str | None = None) -> Figure:
-    return _draw(scene.model, _flown_track(scene, craft, strobe), craft.caption)
+def draw_orbit(scene: Drawing, craft: Craft, strobe: str | Trajectory | None = None) -> Figure:
+    return _draw(scene.model, _flown_curves(scene, craft, strobe), craft.caption)
 
 
-def _sampled_track(trajectory: Trajectory, strobe: Any) -> _Track:
+def _sampled_curves(trajectory: Trajectory, strobe: str | Trajectory | None) -> _Curves:
     if not isinstance(strobe, Trajectory | None):
         raise InputError("A trajectory has no named modes. As strobe, give a stroboscopic_map.")
     if is_traced(trajectory, strobe) or trajectory.states.ndim != 2:
@@ -90,10 +92,10 @@ def _sampled_track(trajectory: Trajectory, strobe: Any) -> _Track:
     else:
         line = positions(trajectory, most)
     dots = _NOWHERE if strobe is None else positions(strobe, 4 * _MOST_DOTS)
-    return _Track(line, _share(most / len(trajectory.times)), dots, "stroboscopic points")
+    return _Curves(line, _share(most / len(trajectory.times)), dots, "stroboscopic points")
 
 
-def _flown_track(scene: Drawing, craft: Craft, strobe: str | None) -> _Track:
+def _flown_curves(scene: Drawing, craft: Craft, strobe: str | Trajectory | None) -> _Curves:
     model, span = scene.model_of(craft.name), scene.sampling.span
     name, returns = _returns(craft, strobe, span)
     flight = sketch(model, craft.points, scene.sampling)
@@ -111,14 +113,14 @@ def _flown_track(scene: Drawing, craft: Craft, strobe: str | None) -> _Track:
     dots, burns = np.split(positions[arcs.size :], [len(returns)])
     total = 1000 * model.constants.speed_km_s * sum(burn.size for burn in craft.manoeuvres)
     label = f"{len(burns)} manoeuvre{'s' * (len(burns) > 1)}, {total:.3g} m/s"
-    return _Track(line, share, dots, f"once per period of {style.short(name)}", burns, label)
+    return _Curves(line, share, dots, f"once per period of {style.short(name)}", burns, label)
 
 
 def _share(fraction: float) -> str:
     return "trajectory" if fraction > 0.995 else f"trajectory ({100 * fraction:.2g}% of the span)"
 
 
-def _returns(craft: Craft, name: str | None, span: float) -> tuple[str, np.ndarray]:
+def _returns(craft: Craft, name: str | Trajectory | None, span: float) -> tuple[str, np.ndarray]:
     if name is not None and not (isinstance(name, str) and name in craft.tones):
         raise InputError(f"strobe is {name!r:.40}. {rules.suggest(str(name), craft.tones)}")
     measured = {
@@ -149,11 +151,11 @@ def _spread(count: int, most: int) -> np.ndarray:
     return np.append(0, np.sort(others) + 1)
 
 
-def _draw(model: Model, track: _Track, title: str) -> Figure:
+def _draw(model: Model, curves: _Curves, title: str) -> Figure:
     is_small = model.constants.secondary_radius_km < _SMALL_BODY_KM
     km, unit_name = (1, "km") if is_small else (1000, "1000 km")
     unit = model.constants.length_km / km
-    radius, line, dots = moon_radius(model) * unit, track.line * unit, track.dots * unit
+    radius, line, dots = moon_radius(model) * unit, curves.line * unit, curves.dots * unit
     everything = np.concatenate([line, dots, [[-radius] * 3, [radius] * 3]])
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
     heights = np.abs(np.concatenate([line, dots])[:, 2])
@@ -162,8 +164,8 @@ def _draw(model: Model, track: _Track, title: str) -> Figure:
     figure = style.new_figure(4.8, title, 4.8) if planar else style.new_figure(3.1, title)
     for axes, view in zip(figure.subplots(1, len(views), squeeze=False)[0], views, strict=True):
         _draw_view(axes, line[:, view], dots[:, view], radius)
-        if len(track.burns):
-            axes.plot(*(unit * track.burns[:, view]).T, zorder=4, gid="manoeuvres", **_BURN)
+        if len(curves.burns):
+            axes.plot(*(unit * curves.burns[:, view]).T, zorder=4, gid="manoeuvres", **_BURN)
         style.label(axes, *(f"{'xyz'[axis]} ({unit_name})" for axis in view))
         # One scale for every view, so that the Moon is a circle of the same size in each.
         centre, half = (low + high)[list(view)] / 2, 0.54 * np.max(high - low)
@@ -171,7 +173,7 @@ def _draw(model: Model, track: _Track, title: str) -> Figure:
         axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
     if not np.isfinite(heights).any():
         figure.axes[0].set_title("There is no finite state to draw.", fontsize=9)
-    _add_key(figure, track, model)
+    _add_key(figure, curves, model)
     return figure
 
 
@@ -182,14 +184,14 @@ def _draw_view(axes: Axes, line: np.ndarray, dots: np.ndarray, radius: float) ->
     axes.plot(*dots.T, "o", color=style.RED, ms=size, mew=0, zorder=3, gid="strobe")
 
 
-def _add_key(figure: Figure, track: _Track, model: Model) -> None:
-    entries: list[Any] = []
-    if np.isfinite(track.line).any():
-        entries.append((Line2D([], [], color=style.BLUE, linewidth=1), track.line_label))
-    if np.isfinite(track.dots).any():
-        entries.append((Line2D([], [], color=style.RED, marker=".", ls=""), track.dots_label))
-    if len(track.burns):
-        entries.append((Line2D([], [], **_BURN), track.burns_label))
+def _add_key(figure: Figure, curves: _Curves, model: Model) -> None:
+    entries: list[tuple[Artist, str]] = []
+    if np.isfinite(curves.line).any():
+        entries.append((Line2D([], [], color=style.BLUE, linewidth=1), curves.line_label))
+    if np.isfinite(curves.dots).any():
+        entries.append((Line2D([], [], color=style.RED, marker=".", ls=""), curves.dots_label))
+    if len(curves.burns):
+        entries.append((Line2D([], [], **_BURN), curves.burns_label))
     moon = Line2D([], [], color=style.GREY, mec="0.25", mew=0.5, marker="o", ls="")
     primary, centre = model.constants.primary_name, model.constants.secondary_name
     if moon_radius(model) > 0:

@@ -1,16 +1,18 @@
 """Amplitude spectra, with the refined peaks, the names of the modes and their targets."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from fddc_jax.checks import is_traced
 from fddc_jax.constants import Constants
+from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.reflight import sampled
 from fddc_jax.correction.result import Result
@@ -19,8 +21,9 @@ from fddc_jax.errors import InputError
 from fddc_jax.io.solution import Solution
 from fddc_jax.plots import style
 from fddc_jax.plots.flights import rotating
-from fddc_jax.plots.subjects import Craft, Drawing, Tone, as_scene
+from fddc_jax.plots.subjects import Craft, Drawing, DrawnMode, Guess, Source, as_scene
 from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.propagation.signals import Signal
 from fddc_jax.propagation.trajectory import Trajectory
 from fddc_jax.rules import SIGNALS
 from fddc_jax.spectrum.analysis import as_signal, as_step
@@ -32,20 +35,34 @@ _MOST_NUMBERED = 12
 
 
 def plot_spectrum(
-    source: Any,
+    source: Source | ArrayLike,
     *,
-    model: Any = None,
-    sampling: Any = None,
-    modes: Any = None,
-    guess: Any = None,
+    model: Model | None = None,
+    sampling: Sampling | None = None,
+    modes: Mapping[str, Mode] | None = None,
+    guess: Guess | None = None,
     satellite: str | None = None,
-    step: Any = None,
+    step: float | None = None,
     peaks: Peaks | None = None,
 ) -> Figure:
-    """Draw the spectrum of a `Solution`, of results, or of any sampled signal.
+    """Draw an amplitude spectrum, with the modes and their targets.
 
-    Results need the `model`, `sampling` and `modes` that they were corrected with; their `guess`
-    adds the spectrum before correction. A signal needs its `step`, and takes `peaks` to mark.
+    Args:
+        source: A `Solution`, a `Result` or a dict of results by name, or any sampled signal.
+        model: The model that a `Result` was corrected in.
+        sampling: Its sampling.
+        modes: Its modes, by name.
+        guess: Its guess, which adds the spectrum before correction.
+        satellite: The name of the one to draw. The default is the first.
+        step: The time between a signal's samples. Frequencies are in radians per its unit.
+        peaks: A signal's peaks, from `analyze`, to mark.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: If the source is traced, has no such satellite, or lacks an argument that its
+            kind needs.
     """
     if not isinstance(source, Solution | Result | Mapping):
         return _signal_figure(source, step, peaks)
@@ -56,7 +73,7 @@ def plot_spectrum(
     return draw_spectrum(scene, craft)
 
 
-def _signal_figure(signal: Any, step: Any, peaks: Any) -> Figure:
+def _signal_figure(signal: ArrayLike, step: float | None, peaks: Peaks | None) -> Figure:
     if isinstance(signal, Trajectory | Peaks) or step is None or is_traced(signal, step, peaks):
         raise InputError(
             'Give a result, or a signal and its step, as in plot_spectrum(trajectory.signal("x"), '
@@ -78,7 +95,7 @@ def _signal_figure(signal: Any, step: Any, peaks: Any) -> Figure:
 
 
 def draw_spectrum(scene: Drawing, craft: Craft) -> Figure:
-    signals = list(dict.fromkeys(tone.signal for tone in craft.tones.values())) or ["x"]
+    signals = list(dict.fromkeys(tone.signal or "x" for tone in craft.tones.values())) or ["x"]
     flights = [craft.points]
     # A guess in segments jumps at its patchpoints, so its spectrum would show little but that.
     if craft.guess is not None and len(craft.guess.times) == 1:
@@ -86,7 +103,7 @@ def draw_spectrum(scene: Drawing, craft: Craft) -> Figure:
     model = scene.model_of(craft.name)
     samples = [_sample(model, points, scene.sampling, signals) for points in flights]
     figure = style.new_figure(1.2 + 2.2 * len(signals) + 0.16 * len(craft.tones), craft.caption)
-    entries: list[Any] = []
+    entries: list[tuple[Artist, str]] = []
     for row, axes in enumerate(figure.subplots(len(signals), squeeze=False)[:, 0]):
         signal = signals[row]
         _draw_curves(axes, [flight[row] for flight in samples], scene.sampling.step)
@@ -107,7 +124,7 @@ def draw_spectrum(scene: Drawing, craft: Craft) -> Figure:
 
 
 def _sample(
-    model: Model, points: Patchpoints, sampling: Sampling, signals: list[Any]
+    model: Model, points: Patchpoints, sampling: Sampling, signals: Sequence[Signal]
 ) -> list[np.ndarray]:
     """On the corrector's own grid: a thinner one would fold in peaks that it never saw."""
     times = np.arange(sampling.samples) * sampling.step
@@ -156,18 +173,20 @@ def _draw_curves(axes: Axes, signals: list[np.ndarray], step: float) -> None:
         style.note(axes, "The signal is constant.")
 
 
-def _label_units(axes: Axes, signal: Any, constants: Constants, with_periods: bool) -> None:
+def _label_units(axes: Axes, signal: Signal, constants: Constants, with_periods: bool) -> None:
     name = getattr(signal, "__name__", "the signal") if callable(signal) else signal
     unit = "its own unit" if callable(signal) else "nondimensional"
     name = style.short(name.replace("<lambda>", "the signal"))
     style.label(axes, "frequency (rad per unit time)", f"amplitude of {name}\n({unit})")
     if not callable(signal):
-        length: Any = constants.length_km
-        side = axes.secondary_yaxis("right", (lambda a: a * length, lambda km: km / length))
+        length = constants.length_km
+        side = axes.secondary_yaxis(
+            "right", (lambda a: np.multiply(a, length), lambda km: np.divide(km, length))
+        )
         style.label(side, "", "amplitude (km)")  # type: ignore[arg-type]
     if with_periods:
 
-        def flip(value: Any) -> Any:
+        def flip(value: ArrayLike) -> np.ndarray:
             return math.tau / constants.day / np.maximum(value, 1e-100)
 
         style.label(axes.secondary_xaxis("top", (flip, flip)), "period (days)", "")  # type: ignore[arg-type]
@@ -189,8 +208,8 @@ def _mark(axes: Axes, name: str, frequency: float, amplitude: float) -> None:
     text.set(fontsize=9, color=style.RED, fontweight="bold", in_layout=False)
 
 
-def _mark_targets(axes: Axes, tone: Tone) -> None:
-    dashed: dict[str, Any] = {"color": "black", "ls": "--", "lw": 0.7, "gid": "target"}
+def _mark_targets(axes: Axes, tone: DrawnMode) -> None:
+    dashed: style.LineStyle = {"color": "black", "ls": "--", "lw": 0.7, "gid": "target"}
     if "frequency" in tone.targets:
         axes.axvline(tone.targets["frequency"], zorder=1.5, **dashed)
     level = tone.targets.get("amplitude", tone.targets.get("max_amplitude", 0))
@@ -198,7 +217,7 @@ def _mark_targets(axes: Axes, tone: Tone) -> None:
         axes.plot(tone.frequency * np.array([0.7, 1 / 0.7]), [level, level], **dashed)
 
 
-def _describe(tone: Tone) -> str:
+def _describe(tone: DrawnMode) -> str:
     forms = {
         "frequency": lambda value: f"frequency {value:.7g}",
         "amplitude": lambda value: f"amplitude {value:.4g}",

@@ -4,22 +4,44 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 from matplotlib import colormaps, rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation
+from matplotlib.typing import ColorType
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, RED = COLOURS[:2]
 GREY = "#a8a8a8"
 WIDTH = 7.2  # inches: the text width of a two-column journal
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that a user typed
 SMALL = 8
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class _TextOptions(TypedDict):
+    parse_math: bool
+    usetex: bool
+
+
+PLAIN: _TextOptions = {"parse_math": False, "usetex": False}  # for text that a user typed
+
+
+class LineStyle(TypedDict, total=False):
+    """Keywords of a Matplotlib line."""
+
+    color: ColorType
+    ls: str
+    lw: float
+    marker: str
+    ms: float
+    mfc: ColorType
+    mec: ColorType
+    mew: float
+    gid: str
 
 
 class NotebookFigure(Figure):
@@ -57,7 +79,7 @@ def label(axes: Axes, x: str, y: str) -> None:
             axis.set_major_formatter(_Powers())
 
 
-def legend(owner: Any, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:
+def legend(owner: Axes | Figure, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:
     """The words go in afterwards, since matplotlib drops a label that starts with "_"."""
     handles = [handle for handle, _ in entries]
     box = owner.legend(handles, ["-"] * len(handles), fontsize=SMALL, frameon=False, **options)
@@ -74,7 +96,7 @@ def short(name: str) -> str:
     return name if len(name) <= 24 else f"{name[:15]}…{name[-8:]}"
 
 
-def palette(count: int) -> list[Any]:
+def palette(count: int) -> list[ColorType]:
     if count <= len(COLOURS):
         return list(COLOURS[:count])
     return [colormaps["viridis"](0.9 * index / (count - 1)) for index in range(count)]

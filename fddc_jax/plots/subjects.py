@@ -4,9 +4,10 @@ import dataclasses
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fddc_jax import rules
 from fddc_jax.checks import is_traced
@@ -20,13 +21,17 @@ from fddc_jax.manoeuvres import Manoeuvre
 from fddc_jax.mission.setup import build_sampling, model_of
 from fddc_jax.plots.style import short
 from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.propagation.signals import Signal
 from fddc_jax.run.constellation import Satellite
 
+Source = Solution | Result | Mapping[str, Result]
+Guess = ArrayLike | Patchpoints | Sequence[Satellite]  # what was corrected
 
-class Tone(NamedTuple):
+
+class DrawnMode(NamedTuple):
     """A mode as it was measured, and as it was asked for."""
 
-    signal: Any  # None if the caller gave no modes
+    signal: Signal | None  # None if the caller gave no modes
     frequency: float
     amplitude: float
     targets: Mapping[str, float]
@@ -37,7 +42,7 @@ class Craft:
     name: str
     status: str
     points: Patchpoints
-    tones: dict[str, Tone]
+    tones: dict[str, DrawnMode]
     history: np.ndarray  # rows of residual and largest gap
     guess: Patchpoints | None = None
     reference: str | None = None
@@ -69,7 +74,11 @@ class Drawing:
 
 
 def as_scene(
-    source: Any, model: Any, sampling: Any, modes: Any = None, guess: Any = None
+    source: Source,
+    model: Model | None,
+    sampling: Sampling | None,
+    modes: Mapping[str, Mode] | None = None,
+    guess: Guess | None = None,
 ) -> Drawing:
     if isinstance(source, Solution):
         if any(given is not None for given in (model, sampling, modes, guess)):
@@ -88,7 +97,9 @@ def solution_scene(solution: Solution, kernel: str | os.PathLike[str] | None = N
     return Drawing(models, build_sampling(solution.problem), as_crafts(solution))
 
 
-def as_crafts(source: Any, modes: Any = None, guess: Any = None) -> list[Craft]:
+def as_crafts(
+    source: Source, modes: Mapping[str, Mode] | None = None, guess: Guess | None = None
+) -> list[Craft]:
     if isinstance(source, Solution):
         return [_stored(source, satellite) for satellite in source.satellites]
     if is_traced(source):
@@ -100,15 +111,15 @@ def as_crafts(source: Any, modes: Any = None, guess: Any = None) -> list[Craft]:
     return [_computed(name, results[name], modes or {}, guesses.get(name)) for name in results]
 
 
-def _maps_to(mapping: Any, kind: type) -> bool:
+def _maps_to(mapping: object, kind: type) -> bool:
     return isinstance(mapping, Mapping) and all(isinstance(v, kind) for v in mapping.values())
 
 
-def _named_results(source: Any) -> dict[str, Result]:
+def _named_results(source: Result | Mapping[str, Result]) -> dict[str, Result]:
     if isinstance(source, Result):
         if np.ndim(source.converged) == 0:
             return {"": source}
-        source = {row: source[row] for row in range(len(source.converged))}
+        source = {str(row): source[row] for row in range(len(source.converged))}
     if not (_maps_to(source, Result) and source):
         raise InputError(
             f"Cannot draw this {type(source).__name__}. Give a Solution, a Result, or a dict of "
@@ -117,11 +128,11 @@ def _named_results(source: Any) -> dict[str, Result]:
     return {str(name): result for name, result in source.items()}
 
 
-def _named_guesses(guess: Any, names: list[str]) -> dict[str, Satellite]:
+def _named_guesses(guess: Guess | None, names: list[str]) -> dict[str, Satellite]:
     if guess is None:
         return {}
     if isinstance(guess, Sequence) and all(isinstance(one, Satellite) for one in guess):
-        return {one.name: one for one in guess}
+        return {one.name: one for one in guess if isinstance(one, Satellite)}
     if isinstance(guess, Patchpoints) and len(names) == 1:
         return {names[0]: Satellite(names[0], guess)}
     try:
@@ -137,7 +148,7 @@ def _named_guesses(guess: Any, names: list[str]) -> dict[str, Satellite]:
 def _stored(solution: Solution, satellite: SatelliteSolution) -> Craft:
     spec = next(one for one in solution.problem.satellites if one.name == satellite.name)
     tones = {
-        name: Tone(spec.modes[name].signal, *value[:2], satellite.targets.get(name, {}))
+        name: DrawnMode(spec.modes[name].signal, *value[:2], satellite.targets.get(name, {}))
         for name, value in satellite.modes.items()
         if name in spec.modes
     }
@@ -153,14 +164,16 @@ def _stored(solution: Solution, satellite: SatelliteSolution) -> Craft:
     )
 
 
-def _computed(name: str, result: Result, modes: Mapping[str, Mode], guess: Any) -> Craft:
+def _computed(
+    name: str, result: Result, modes: Mapping[str, Mode], guess: Satellite | None
+) -> Craft:
     modes = {**modes, **(guess.modes if guess else {})}
     tones = {}
     for key, value in result.modes.items():
         asked = {target: getattr(modes.get(key), target, None) for target in rules.TARGETS}
         targets = {k: float(v) for k, v in asked.items() if v is not None and np.ndim(v) == 0}
         signal = getattr(modes.get(key), "signal", None)
-        tones[key] = Tone(signal, float(value.frequency), float(value.amplitude), targets)
+        tones[key] = DrawnMode(signal, float(value.frequency), float(value.amplitude), targets)
     points = Patchpoints(np.asarray(result.times), np.asarray(result.states))
     history = np.asarray(result.history)[: int(result.iterations) + 1]
     if guess is None:

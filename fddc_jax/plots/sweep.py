@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
 
 from fddc_jax.epochs import calendar_date, parse_epoch
 from fddc_jax.errors import InputError
@@ -50,7 +51,7 @@ def draw_sweep(rows: Sequence[Row], axes: Sequence[Axis], names: Sequence[str]) 
 
 
 def _draw_line(
-    panel: Axes, places: np.ndarray, rows: Sequence[Row], name: str, colour: str, floor: float
+    panel: Axes, places: np.ndarray, rows: Sequence[Row], name: str, colour: ColorType, floor: float
 ) -> None:
     """Crosses stand `floor` of the way up the panel."""
     good = np.array([row["status"] == "converged" for row in rows])

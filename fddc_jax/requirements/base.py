@@ -105,8 +105,7 @@ class Requirement(abc.ABC):
         return f"{self.name} of {figure:,.6g} {self.unit}".rstrip() + f" on {date(time)}"
 
     def _groups(self, count: int) -> list[tuple[int, ...]]:
-        """The sets of satellites that it is asked of."""
-        return list(itertools.combinations(range(count), self.satellites or count))
+        return satellite_groups(self, count)
 
     def _along(self, paths: Sequence[Path]) -> Callable[[np.ndarray], np.ndarray]:
         """The value as a function of time."""
@@ -122,6 +121,11 @@ class Requirement(abc.ABC):
         numbers, everyone = np.arange(len(times)), tuple(range(len(paths)))
         reading = Reading(self, everyone, times, numbers, np.full(len(times), float(weight)))
         return Events(margins, times, [reading])
+
+
+def satellite_groups(requirement: Requirement, count: int) -> list[tuple[int, ...]]:
+    """The sets, among so many satellites, that it is asked of."""
+    return list(itertools.combinations(range(count), requirement.satellites or count))
 
 
 def date(time: float) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fddc_jax.requirements.base import Events, Requirement, Sense
+from fddc_jax.requirements.base import Events, Requirement, Sense, satellite_groups
 from fddc_jax.requirements.paths import Path
 
 
@@ -47,7 +47,7 @@ def breaches(bounds: Sequence[Bound], paths: Sequence[Path]) -> list[str]:
     """A phrase for each limit that any of the satellites breaks."""
     found = []
     for bound in bounds:
-        for group in bound.requirement._groups(len(paths)):
+        for group in satellite_groups(bound.requirement, len(paths)):
             if text := bound.breach([paths[number] for number in group]):
                 names = " and ".join(paths[number].name for number in group)
                 is_named = len(paths) > 1 and bound.requirement.satellites

@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeGuard
 
-from fddc_jax.constants import Constants
+from fddc_jax.constants import Constants, require_lunar
 from fddc_jax.errors import InputError
 from fddc_jax.requirements.altitude import Altitude
 from fddc_jax.requirements.apsides import Apolune, Perilune
@@ -77,7 +77,9 @@ class Constraints:
     max_apolune_radius: float | None = _limit(Apolune(), UPPER)
     min_separation: float | None = _limit(Separation(), LOWER)
     max_separation: float | None = _limit(Separation(), UPPER)
-    min_coverage: Mapping[Site, Any] = dataclasses.field(default_factory=dict)
+    min_coverage: Mapping[Site, float | Mapping[int, float]] = dataclasses.field(
+        default_factory=dict
+    )
     max_pdop: Mapping[Site, float] = dataclasses.field(default_factory=dict)
     custom: Sequence[Requirement] = ()
 
@@ -89,66 +91,17 @@ class Constraints:
                 raise InputError(
                     f"constraints.{name} is {found}. Give a {key.dimension} of 0 or more."
                 )
-        for name, read in (("min_coverage", _shares), ("max_pdop", _pdop)):
+        for name, read in (("min_coverage", shares_by_count), ("max_pdop", _pdop)):
             by_site = getattr(self, name)
             if not (isinstance(by_site, Mapping) and all(isinstance(s, Site) for s in by_site)):
                 raise InputError(f"{name} must map each fddc.Site to its limit.")
             object.__setattr__(self, name, {s: read(s, value) for s, value in by_site.items()})
         object.__setattr__(self, "custom", _custom(self.custom))
-        self._check_order([(n, f"max{n[3:]}") for n in KEYS if n.startswith("min")])
+        _check_order(self, [(n, f"max{n[3:]}") for n in KEYS if n.startswith("min")])
 
     def __bool__(self) -> bool:
         listed = any(getattr(self, name) is not None for name in KEYS)
         return bool(listed or self.min_coverage or self.max_pdop or self.custom)
-
-    def _bounds(self, constants: Constants) -> list[Bound]:
-        units = {"length": constants.length_km, "time": constants.time_s / 60}
-        units["angle"] = 180 / math.pi
-        listed = [
-            Bound(name, key.requirement, key.sense, value * units[key.dimension])
-            for name, key in KEYS.items()
-            if (value := getattr(self, name)) is not None
-        ]
-        return [*listed, *self._of_sites(), *self._of_custom()]
-
-    def _of_sites(self) -> Iterator[Bound]:
-        for site, shares in self.min_coverage.items():
-            for count, share in shares.items():
-                yield Bound(
-                    "min_coverage", YearlyCoverage(site=site, count=count), LOWER, 100 * share
-                )
-        for site, pdop in self.max_pdop.items():
-            yield Bound("max_pdop", Pdop(site=site), UPPER, pdop)
-
-    def _of_custom(self) -> Iterator[Bound]:
-        for one in self.custom:
-            if one.at_least is not None:
-                yield Bound(f"{one.name}.at_least", one, LOWER, one.at_least)
-            if one.at_most is not None:
-                yield Bound(f"{one.name}.at_most", one, UPPER, one.at_most)
-
-    def _check_order(self, pairs: Sequence[tuple[str, str]], radius: float = 0.0) -> None:
-        for low, high in pairs:
-            least, most = getattr(self, low), getattr(self, high, None)
-            if least is not None and most is not None and least + radius * ("alt" in low) > most:
-                raise InputError(
-                    f"constraints.{low} is above {high}, so no orbit meets both. Change one."
-                )
-
-    def _check(self, constants: Constants, satellites: int) -> None:
-        """What can be seen to be wrong before any flight."""
-        for bound in self._bounds(constants):
-            check_bound(bound, f"constraints.{bound.key}", constants, satellites)
-        radius = constants.moon_radius_km / constants.length_km
-        for name in "max_perilune_radius", "max_apolune_radius":
-            if (value := getattr(self, name)) is not None and value < radius:
-                raise InputError(
-                    f"constraints.{name} is {value * constants.length_km:,.6g} km, under the "
-                    f"surface. Give it from the Moon's centre: add {constants.moon_radius_km:g} km."
-                )
-        if self.max_separation == 0:
-            raise InputError("constraints.max_separation is 0. Give a length above 0.")
-        self._check_order(_ORDERED, radius)
 
 
 KEYS: dict[str, Key] = {
@@ -156,10 +109,64 @@ KEYS: dict[str, Key] = {
 }
 
 
+def bounds_of(constraints: Constraints, constants: Constants) -> list[Bound]:
+    units = {"length": constants.length_km, "time": constants.time_s / 60}
+    units["angle"] = 180 / math.pi
+    listed = [
+        Bound(name, key.requirement, key.sense, value * units[key.dimension])
+        for name, key in KEYS.items()
+        if (value := getattr(constraints, name)) is not None
+    ]
+    return [*listed, *_of_sites(constraints), *_of_custom(constraints)]
+
+
+def _of_sites(constraints: Constraints) -> Iterator[Bound]:
+    for site, shares in constraints.min_coverage.items():
+        for count, share in shares_by_count(site, shares).items():
+            yield Bound("min_coverage", YearlyCoverage(site=site, count=count), LOWER, 100 * share)
+    for site, pdop in constraints.max_pdop.items():
+        yield Bound("max_pdop", Pdop(site=site), UPPER, pdop)
+
+
+def _of_custom(constraints: Constraints) -> Iterator[Bound]:
+    for one in constraints.custom:
+        if one.at_least is not None:
+            yield Bound(f"{one.name}.at_least", one, LOWER, one.at_least)
+        if one.at_most is not None:
+            yield Bound(f"{one.name}.at_most", one, UPPER, one.at_most)
+
+
+def _check_order(
+    constraints: Constraints, pairs: Sequence[tuple[str, str]], radius: float = 0.0
+) -> None:
+    for low, high in pairs:
+        least, most = getattr(constraints, low), getattr(constraints, high, None)
+        if least is not None and most is not None and least + radius * ("alt" in low) > most:
+            raise InputError(
+                f"constraints.{low} is above {high}, so no orbit meets both. Change one."
+            )
+
+
+def check_constraints(constraints: Constraints, constants: Constants, satellites: int) -> None:
+    """What can be seen to be wrong before any flight."""
+    for bound in bounds_of(constraints, constants):
+        check_bound(bound, f"constraints.{bound.key}", constants, satellites)
+    radius = constants.moon_radius_km / constants.length_km
+    for name in "max_perilune_radius", "max_apolune_radius":
+        if (value := getattr(constraints, name)) is not None and value < radius:
+            raise InputError(
+                f"constraints.{name} is {value * constants.length_km:,.6g} km, under the "
+                f"surface. Give it from the Moon's centre: add {constants.moon_radius_km:g} km."
+            )
+    if constraints.max_separation == 0:
+        raise InputError("constraints.max_separation is 0. Give a length above 0.")
+    _check_order(constraints, _ORDERED, radius)
+
+
 def check_bound(bound: Bound, where: str, constants: Constants, satellites: int) -> None:
     requirement = bound.requirement
     if requirement.is_lunar:
-        constants._require_lunar(f"{where} suits", "Drop it.")
+        require_lunar(constants, f"{where} suits", "Drop it.")
     in_view = FIX if isinstance(requirement, Pdop) else getattr(requirement, "count", 0)
     if requirement.site and in_view > satellites:
         raise InputError(
@@ -173,7 +180,7 @@ def check_bound(bound: Bound, where: str, constants: Constants, satellites: int)
         )
 
 
-def _shares(site: Site, given: object) -> dict[int, float]:
+def shares_by_count(site: Site, given: object) -> dict[int, float]:
     shares: Mapping = given if isinstance(given, Mapping) else {1: given}
     counts = [str(count) for count in COUNTS]
     if not shares or not all(

@@ -14,12 +14,16 @@ if TYPE_CHECKING:
 Array: TypeAlias = "np.ndarray | jax.Array"
 
 
-def altitude(position: Array, radius: float) -> Array:
+def altitude(position: Array, radius: "Array | float") -> Array:
     return length(position) - radius
 
 
 def eclipse_margin(
-    position: Array, body: Array, radius: float, light: Array, light_radius: float
+    position: Array,
+    body: Array,
+    radius: "Array | float",
+    light: Array,
+    light_radius: "Array | float",
 ) -> Array:
     """The angle by which a body's disc misses a light's. It is negative in any of the shadow.
 
@@ -31,12 +35,12 @@ def eclipse_margin(
     return xp.where(near < far, angle_between(to_body, to_light) - discs, np.pi)
 
 
-def elevation(position: Array, zenith: Array, radius: float) -> Array:
+def elevation(position: Array, zenith: Array, radius: "Array | float") -> Array:
     """Above the horizon of the point of a sphere whose unit vector is `zenith`."""
     return np.pi / 2 - angle_between(position - radius * zenith, zenith)
 
 
-def view_margin(position: Array, zenith: Array, radius: float, mask: float) -> Array:
+def view_margin(position: Array, zenith: Array, radius: "Array | float", mask: float) -> Array:
     """The angle at the Moon's centre by which a site lies outside a satellite's footprint.
 
     It is negative when the elevation is above `mask`, and has no sharp peak at a low pass.

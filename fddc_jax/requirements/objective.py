@@ -9,7 +9,7 @@ from fddc_jax.requirements.altitude import Altitude
 from fddc_jax.requirements.apsides import Perilune
 from fddc_jax.requirements.base import LOWER, UPPER, Requirement, Sense
 from fddc_jax.requirements.bounds import Bound
-from fddc_jax.requirements.constraints import Constraints
+from fddc_jax.requirements.constraints import Constraints, shares_by_count
 from fddc_jax.requirements.coverage import COUNTS, YearlyCoverage
 from fddc_jax.requirements.dilution import Pdop
 from fddc_jax.requirements.eclipse import Shadow
@@ -96,5 +96,5 @@ def _weight(requirement: Requirement, constraints: Constraints, satellites: int)
     if not isinstance(requirement, YearlyCoverage):
         return 1.0
     if named := constraints.min_coverage.get(requirement.site):
-        return float(requirement.count in named)
+        return float(requirement.count in shares_by_count(requirement.site, named))
     return 0.5 ** (requirement.count - 1) * (requirement.count <= satellites)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fddc_jax.constants import SECONDS_PER_DAY, Constants
+from fddc_jax.constants import SECONDS_PER_DAY, Constants, moon_share
 from fddc_jax.propagation.encke import Interpolant, subdivided
 from fddc_jax.requirements.geometry import angle_between, length
 from fddc_jax.requirements.sky import Sky, Vectors
@@ -48,7 +48,7 @@ def flown_path(
         return _on_grid(name, _grid(times, states, sky), positions, sky)
 
     def barycentre(at: np.ndarray) -> np.ndarray:
-        return sky.earth(at) * (1 - constants._moon_share)
+        return sky.earth(at) * (1 - moon_share(constants))
 
     # The Moon's shadow sweeps by once a month, however slowly the satellite turns.
     grid = _grid(times, states, sky)

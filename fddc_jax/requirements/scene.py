@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Scene(Protocol):
         """The unit vector of the requirement's site."""
 
     @property
-    def moon_radius(self) -> float: ...
+    def moon_radius(self) -> "Array | float": ...
 
 
 class Snapshot(NamedTuple):
@@ -48,7 +48,7 @@ class Snapshot(NamedTuple):
     earth: Array
     sun: Array
     zenith: Array
-    moon_radius: Any  # a number, or a traced one
+    moon_radius: "Array | float"
 
     @property
     def position(self) -> Array:

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -16,8 +16,11 @@ from numpy.polynomial.polynomial import polyvander
 import ephemeris_cache
 from ephemeris_cache.kernel import KernelPath
 from ephemeris_cache.orientation import orientation_table
-from fddc_jax.constants import Constants
+from fddc_jax.constants import Constants, is_lunar, secondary_gm
 from fddc_jax.sites import Site
+
+if TYPE_CHECKING:
+    from fddc_jax.dynamics.ephemeris import EphemerisModel
 
 Vectors = Callable[[np.ndarray], np.ndarray]  # times to rows
 _CHUNK = 4096  # times whose coefficients fit in the processor's cache
@@ -37,7 +40,7 @@ class Sky:
     @property
     def gm(self) -> float:
         """Of the body that radii are from, in km^3/s^2."""
-        return self.constants._gms[1]
+        return secondary_gm(self.constants)
 
     @property
     def dated(self) -> bool:
@@ -46,7 +49,7 @@ class Sky:
     @property
     def about_earth(self) -> bool:
         """Whether radii and altitudes are from the Earth, as in the real sun-earth system."""
-        return self.dated and not self.constants._is_lunar
+        return self.dated and not is_lunar(self.constants)
 
     @property
     def surface(self) -> float:
@@ -60,18 +63,19 @@ def real_sky(start_et: float, stop_et: float, kernel: KernelPath, constants: Con
     return Sky(earth, sun, constants.moon_radius_km, constants, (start_et, stop_et))
 
 
-def model_sky(model: Any) -> Sky:
-    """That of an `EphemerisModel`, from its own table."""
-    series, constants = model._table, model.constants
+def model_sky(model: "EphemerisModel") -> Sky:
+    """From the model's own table."""
+    from fddc_jax.dynamics import interface
+
+    series, constants = interface.body_table(model), model.constants
     start, interval = (float(time) * constants.time_s for time in (series.start, series.interval))
     powers = np.asarray(series.powers)[: int(series.last) + 1] * constants.length_km
-    moon = 0 if constants._is_lunar else powers[..., 6:]
+    moon = 0 if is_lunar(constants) else powers[..., 6:]
     earth, sun = (
         _piecewise(model.epoch_et + start, interval, part - moon, polyvander)
         for part in (powers[..., :3], powers[..., 3:6])
     )
-    stop_et = model.epoch_et + float(model._span) * constants.time_s
-    return Sky(earth, sun, constants.moon_radius_km, constants, (model.epoch_et, stop_et))
+    return Sky(earth, sun, constants.moon_radius_km, constants, interface.span_et(model))
 
 
 def circular_sky(constants: Constants, mu: float) -> Sky:
@@ -96,7 +100,12 @@ def _series(table: ephemeris_cache.Table, coefficients: np.ndarray) -> Vectors:
     return _piecewise(table.start_et, table.interval_s, coefficients, chebvander)
 
 
-def _piecewise(start: float, interval: float, coefficients: np.ndarray, terms: Any) -> Vectors:
+def _piecewise(
+    start: float,
+    interval: float,
+    coefficients: np.ndarray,
+    terms: Callable[[np.ndarray, int], np.ndarray],
+) -> Vectors:
     def evaluate(ets: np.ndarray) -> np.ndarray:
         places = (ets - start) / interval
         rows = np.clip(places.astype(int), 0, len(coefficients) - 1)

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fddc_jax.constants import Constants
+from fddc_jax.constants import Constants, is_lunar
 from fddc_jax.errors import InputError
-from fddc_jax.manoeuvres import Manoeuvres
+from fddc_jax.manoeuvres import Manoeuvres, check_span
 from fddc_jax.requirements.altitude import Altitude
 from fddc_jax.requirements.base import LOWER
 from fddc_jax.requirements.bounds import Bound
-from fddc_jax.requirements.constraints import Constraints, check_bound
+from fddc_jax.requirements.constraints import Constraints, bounds_of, check_bound, check_constraints
 from fddc_jax.requirements.objective import DELTA_V, Objective
 
 
@@ -24,8 +24,8 @@ class Specification(NamedTuple):
     def limits(self, constants: Constants) -> list[Bound]:
         """With the surface, unless a limit of the user's keeps the orbit off it."""
         constraints = self.constraints or Constraints()
-        surface = Bound("min_altitude", Altitude(about_earth=not constants._is_lunar), LOWER, 0.0)
-        return constraints._bounds(constants) + [surface] * (constraints.min_altitude is None)
+        surface = Bound("min_altitude", Altitude(about_earth=not is_lunar(constants)), LOWER, 0.0)
+        return bounds_of(constraints, constants) + [surface] * (constraints.min_altitude is None)
 
     def figures(self, satellites: int) -> list[Bound]:
         """The objective's, but for the burns."""
@@ -39,7 +39,7 @@ class Specification(NamedTuple):
             if not (given is None or isinstance(given, kind)):
                 raise InputError(f"{name} is {given!r:.100}. Give fddc.{kind.__name__}(...).")
         if self.constraints:
-            self.constraints._check(constants, satellites)
+            check_constraints(self.constraints, constants, satellites)
         for bound in self.figures(satellites):
             check_bound(bound, f"The objective {bound.key}", constants, satellites)
         if self.objective and self.objective.minimize == DELTA_V and not self.manoeuvres:
@@ -51,4 +51,4 @@ class Specification(NamedTuple):
                 'Use the ephemeris model (kind = "ephemeris" under [model]), or drop them.'
             )
         if self.manoeuvres and span_et:
-            self.manoeuvres._check_span(*span_et)
+            check_span(self.manoeuvres, *span_et)

@@ -1,14 +1,18 @@
 """One compiled CR3BP arc with its derivatives, shared by every family, torus and mass ratio."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array
 
 from fddc_jax.dynamics.cr3bp import CR3BP
 from fddc_jax.runtime.compiled import compiled
 
+_States = TypeVar("_States", Array, np.ndarray)  # one, or many with their components on axis 0
 _TOLERANCE = 1e-14
 _TANGENT_WEIGHT = 1e-3  # derivatives need fewer digits than states
 _MOST_STEPS = 2**16  # the long period about L4 can be centuries
@@ -54,19 +58,19 @@ def fly_many(mu: float, states: np.ndarray, durations: np.ndarray) -> np.ndarray
     return ends
 
 
-def distances(mu: Any, state: Any) -> tuple[Any, Any]:
+def distances(mu: Array | float, state: _States) -> tuple[_States, _States]:
     """From the Earth and from the Moon."""
     off_axis = state[1] ** 2 + state[2] ** 2
     return ((state[0] + mu) ** 2 + off_axis) ** 0.5, ((state[0] - (1 - mu)) ** 2 + off_axis) ** 0.5
 
 
-def jacobi(mu: float, state: np.ndarray) -> Any:
+def jacobi(mu: float, state: np.ndarray) -> float:
     earth, moon = distances(mu, state)
     potential = state[:2] @ state[:2] / 2 + (1 - mu) / earth + mu / moon
     return 2 * potential - state[3:] @ state[3:]
 
 
-def time_scale(mu: Any, state: Any) -> Any:
+def time_scale(mu: Array | float, state: _States) -> _States:
     """About the time in which an orbit through this point turns by a radian."""
     earth, moon = distances(mu, state)
     return (1 + (1 - mu) / earth**3 + mu / moon**3) ** -0.5
@@ -83,7 +87,7 @@ def _fly(inputs: jax.Array) -> jax.Array:
         pace = jnp.where(paced, time_scale(mu, point), 1.0)
         return pace * jnp.concatenate([model.vector_field(point[6], point[:6]), integrands])
 
-    def variational(_: Any, columns: jax.Array, __: Any) -> jax.Array:
+    def variational(time: ArrayLike, columns: jax.Array, args: None) -> jax.Array:
         value, linear = jax.linearize(rate, columns[:, 0], frequency)
         tangents = jax.vmap(linear, (1, 0), 1)(columns[:, 1:], np.eye(7)[6])
         return length * jnp.column_stack([value, tangents])
@@ -103,7 +107,9 @@ def _fly_many(mu: jax.Array, rows: jax.Array) -> jax.Array:
     return jax.lax.map(one, rows)
 
 
-def _integrate(field: Any, start: jax.Array, weights: Any = 1.0) -> jax.Array:
+def _integrate(
+    field: Callable[..., Array], start: jax.Array, weights: np.ndarray | float = 1.0
+) -> jax.Array:
     import diffrax  # only to trace: a stored program does without it
 
     solution = diffrax.diffeqsolve(

@@ -41,15 +41,17 @@ def grow(mu: float, at: Collinear, amplitudes: np.ndarray) -> tuple[FourierSerie
     longest = stage = _STAGE * reach / max(x, z / at.aspect)
     share = 0.0
     while share < 1 and stage > _SHORTEST_STAGE * min(longest, 1.0):
-        goal = min(share + stage, 1.0)
+        target = min(share + stage, 1.0)
         linear = ({(0, 0): at.x, (1, 0): x}, {(1, 0): -at.aspect * x}, {(0, 1): z})
         guess = (
-            _scaled(found, goal / share) if share else _scaled(found._replace(terms=linear), goal)
+            _scaled(found, target / share)
+            if share
+            else _scaled(found._replace(terms=linear), target)
         )
         if (better := _balanced(mu, guess, _ORDERS[0])) is None:
             stage /= 2
         else:
-            found, share = better, goal
+            found, share = better, target
     for order in _ORDERS[1:] if share == 1 else ():
         if found.error < _TOLERANCE or (better := _balanced(mu, found, order)) is None:
             break

@@ -26,7 +26,7 @@ class Curve(NamedTuple):
     error: float = 0.0
 
 
-class Peak(NamedTuple):
+class CentrePeak(NamedTuple):
     """One of a centre mode's peaks, which lie a whole number of turns a period apart."""
 
     axis: int
@@ -40,21 +40,21 @@ class Peak(NamedTuple):
         return fly(orbit.mu, state, orbit.period, axis=self.axis, frequency=frequency)
 
 
-def grow(orbit: PeriodicOrbit, rotation: float, peak: Peak, amplitude: float) -> Curve:
+def grow(orbit: PeriodicOrbit, rotation: float, peak: CentrePeak, amplitude: float) -> Curve:
     """Continuation outward from the orbit: the curve of this amplitude, or the last one found."""
     curves = [Curve(np.tile(orbit.state, (_POINT_COUNTS[0], 1)), rotation, 0.0)]
     shape = linear_shape(orbit, rotation, peak)
     step = 0.01 * min(distances(orbit.mu, orbit.state)) / np.abs(shape[:, :3]).max()
     for _ in range(_MOST_STAGES):
         reached = curves[-1].amplitude
-        goal = amplitude if reached + 1.1 * step > amplitude else reached + step
-        linear = Curve(orbit.state + goal * shape, rotation, goal)
-        guess = _extrapolate(curves[-4:], goal) if reached else linear
+        target = amplitude if reached + 1.1 * step > amplitude else reached + step
+        linear = Curve(orbit.state + target * shape, rotation, target)
+        guess = _extrapolate(curves[-4:], target) if reached else linear
         rough = max(1e-6 * np.ptp(guess.points, axis=0).max(), _TOLERANCE)
-        found = _resolve(orbit, guess, peak, _TOLERANCE if goal == amplitude else rough)
+        found = _resolve(orbit, guess, peak, _TOLERANCE if target == amplitude else rough)
         if found is not None:
             curves.append(found)
-        step = (goal - reached) * (0.4 if found is None else 1.4)
+        step = (target - reached) * (0.4 if found is None else 1.4)
         if curves[-1].amplitude == amplitude or step < 0.01 * reached:
             break
     return curves[-1]
@@ -68,7 +68,7 @@ def _extrapolate(curves: list[Curve], amplitude: float) -> Curve:
     return Curve(row[:-1].reshape(-1, 6), row[-1], amplitude)
 
 
-def linear_shape(orbit: PeriodicOrbit, rotation: float, peak: Peak) -> np.ndarray:
+def linear_shape(orbit: PeriodicOrbit, rotation: float, peak: CentrePeak) -> np.ndarray:
     """The offsets from the orbit, per unit of amplitude, of a very small invariant curve."""
     vector = stability.centre_vector(orbit.monodromy, rotation)
     arc = peak.fly(orbit, orbit.state, rotation)
@@ -76,7 +76,9 @@ def linear_shape(orbit: PeriodicOrbit, rotation: float, peak: Peak) -> np.ndarra
     return np.outer(np.exp(1j * _angles(_POINT_COUNTS[0])), vector / height).real
 
 
-def _resolve(orbit: PeriodicOrbit, curve: Curve, peak: Peak, tolerance: float) -> Curve | None:
+def _resolve(
+    orbit: PeriodicOrbit, curve: Curve, peak: CentrePeak, tolerance: float
+) -> Curve | None:
     """Solve on ever more points, until the curve is invariant between them too."""
     for count in _POINT_COUNTS[_POINT_COUNTS.index(len(curve.points)) :]:
         found = _newton(
@@ -90,7 +92,7 @@ def _resolve(orbit: PeriodicOrbit, curve: Curve, peak: Peak, tolerance: float) -
     return None
 
 
-def _newton(orbit: PeriodicOrbit, curve: Curve, peak: Peak, tolerance: float) -> Curve | None:
+def _newton(orbit: PeriodicOrbit, curve: Curve, peak: CentrePeak, tolerance: float) -> Curve | None:
     """The unknowns are the points, the rotation, and two that unfold the system."""
     extent = np.ptp(curve.points, axis=0).max()
     weights = np.append(np.ones(curve.points.size), [extent, 0, 0])
@@ -109,7 +111,7 @@ def _newton(orbit: PeriodicOrbit, curve: Curve, peak: Peak, tolerance: float) ->
     return as_curve(root.unknowns) if root else None
 
 
-def _equations(orbit: PeriodicOrbit, curve: Curve, peak: Peak) -> Linearised:
+def _equations(orbit: PeriodicOrbit, curve: Curve, peak: CentrePeak) -> Linearised:
     """Invariance; the peak's amplitude, and phase zero; and y = 0 on average, like the orbit's."""
     count, period = len(curve.points), orbit.period
     angles = _angles(count)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fddc_jax.constants import is_lunar
 from fddc_jax.dynamics.model import Model
 from fddc_jax.dynamics.osculating import to_elements
 from fddc_jax.elements import Elements
@@ -40,7 +41,7 @@ def _advice(model: Model, states: np.ndarray) -> str:
         return f"Start from an orbit with a higher periapsis{unstable}."
     if elements.a * (1 - elements.e) < moon_radius(model):
         return "Its first periapsis is under the surface. Check the guess's units and its frame."
-    if not model.constants._is_lunar:
+    if not is_lunar(model.constants):
         return "Raise its periapsis, or start from a frozen orbit."
     if elements.a < LOW_RADII * moon_radius(model):
         return (

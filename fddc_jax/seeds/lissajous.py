@@ -44,9 +44,15 @@ class LissajousOrbit:
         return float(2 * np.pi / self.frequencies[0])
 
     def states(self, times: ArrayLike, x_phase: float = 0.0, z_phase: float = 0.0) -> np.ndarray:
-        """Rotating-frame states of shape (..., 6), at times of shape (...) however far apart.
+        """Rotating-frame states of shape (..., 6), nondimensional.
 
-        The two peaks have these phases at time zero.
+        Args:
+            times: Nondimensional, of shape (...), and however far apart.
+            x_phase: That of the peak in x at time zero, in radians.
+            z_phase: That of the peak in z.
+
+        Raises:
+            InputError: If a time or a phase is not a finite number.
         """
         times = request.finite_times(times)
         phases = request.number(x_phase, "x_phase"), request.number(z_phase, "z_phase")

@@ -5,7 +5,7 @@ every size of torus. From here they all share the one in `arcs`.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsFloat
 
 import jax
 import jax.numpy as jnp
@@ -42,14 +42,14 @@ class Root(NamedTuple):
 def find_root(
     equations: Callable[[np.ndarray], Linearised],
     guess: np.ndarray,
-    size_of: Callable[[np.ndarray], Any],
+    size_of: Callable[[np.ndarray], SupportsFloat],
     limits: StepLimits,
 ) -> Root | None:
     unknowns, previous = guess, np.inf
     for _ in range(_MOST_STEPS):
         here = equations(unknowns)
         step = np.asarray(_descend(np.column_stack([here.jacobian, here.residual])))
-        unknowns, size = unknowns + step, size_of(step)
+        unknowns, size = unknowns + step, float(size_of(step))
         if size < limits.tolerance or previous / 2 < size < limits.floor:
             return Root(unknowns, step, here)
         if not size < min(limits.growth * previous, limits.largest):  # NaN gives up too

@@ -81,15 +81,15 @@ def resonant(mu: float, turns: int, apsis: int, side: int) -> Member:
 
 
 def _carried(
-    rough: Callable[[float], np.ndarray], start: float, goal: float, heading: np.ndarray
+    rough: Callable[[float], np.ndarray], start: float, target: float, heading: np.ndarray
 ) -> Member:
     """Continuation in the mass ratio, of an orbit's difference from the `rough` unknowns."""
     member, step = PLANE.settle(start, rough(start), heading), _LONGEST_CARRY
-    while member.mu != goal:
+    while member.mu != target:
         if step < _SHORTEST_CARRY:
             raise LostFamily
-        left = np.cbrt(goal) - np.cbrt(member.mu)
-        mu = goal if abs(left) <= step else float(np.cbrt(member.mu) + np.sign(left) * step) ** 3
+        left = np.cbrt(target) - np.cbrt(member.mu)
+        mu = target if abs(left) <= step else float(np.cbrt(member.mu) + np.sign(left) * step) ** 3
         old, new = (PLANE.scale(each, rough(each)) for each in (member.mu, mu))
         guess = rough(mu) + (member.unknowns - rough(member.mu)) * new / old
         step /= 2

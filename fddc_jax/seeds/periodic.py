@@ -90,7 +90,14 @@ class PeriodicOrbit:
         return Outline.of(self.mu, self.state, self.period)
 
     def states(self, times: ArrayLike) -> np.ndarray:
-        """Rotating-frame states of shape (..., 6), at times of shape (...) however far apart."""
+        """Rotating-frame states of shape (..., 6), nondimensional.
+
+        Args:
+            times: Nondimensional, from `state`. They have the shape (...), however far apart.
+
+        Raises:
+            InputError: If a time is not a finite number.
+        """
         return periodic_states(self.mu, self.state, self.period, times)
 
     def __str__(self) -> str:

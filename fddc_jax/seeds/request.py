@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fddc_jax.constants import SYNODIC_MONTH_DAYS, Constants
+from fddc_jax.constants import SYNODIC_MONTH_DAYS, Constants, require_lunar
 from fddc_jax.errors import InputError
 
 _SIDES = ("north", "south")
@@ -71,7 +71,7 @@ def sizes_of(family: str) -> tuple[str, ...]:
 
 def resonant_period(resonance: object, constants: Constants) -> float:
     """The period of "revolutions:synodic months"."""
-    constants._require_lunar("resonance counts synodic months, and suits", "Give a period.")
+    require_lunar(constants, "resonance counts synodic months, and suits", "Give a period.")
     found = re.fullmatch(r"\s*([1-9]\d{0,8})\s*:\s*([1-9]\d{0,8})\s*", str(resonance))
     if not found:
         raise InputError(

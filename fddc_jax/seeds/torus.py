@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fddc_jax.errors import InputError
 from fddc_jax.seeds import request, stability
 from fddc_jax.seeds.arcs import fly_many
-from fddc_jax.seeds.gmos import Peak, grow, interpolator, linear_shape
+from fddc_jax.seeds.gmos import CentrePeak, grow, interpolator, linear_shape
 from fddc_jax.seeds.periodic import PeriodicOrbit
 
 
@@ -40,10 +40,16 @@ class Torus:
         return np.array([2 * np.pi, self.rotation_number]) / self.orbit.period
 
     def states(self, times: ArrayLike, phase: float = 0.0) -> np.ndarray:
-        """Rotating-frame states of shape (..., 6) along one trajectory, at times of shape (...).
+        """Rotating-frame states of shape (..., 6) along one trajectory, nondimensional.
 
-        The centre mode's peak has `phase` at time zero. Every state is flown from the invariant
-        curve for half a period at most, so errors do not grow with time.
+        Each is flown from the invariant curve for half a period at most, so errors do not grow.
+
+        Args:
+            times: Nondimensional, of shape (...).
+            phase: That of the centre mode's peak at time zero, in radians.
+
+        Raises:
+            InputError: If a time or the phase is not a finite number.
         """
         revolutions, rests = request.split_times(times, self.orbit.period)
         visited, visit = np.unique(revolutions.ravel(), return_inverse=True)
@@ -71,10 +77,10 @@ def invariant_torus(orbit: PeriodicOrbit, amplitude: float, *, mode: int = 1) ->
     """
     amplitude = request.number(amplitude, "The torus amplitude", positive=True)
     rotation = _rotation_of(orbit, mode)
-    peak = Peak(0, 0)
+    peak = CentrePeak(0, 0)
     if stability.is_vertical(orbit.monodromy, rotation):
         # Such a mode swings about once a revolution, and z hardly shows its slowest peak.
-        peaks = (Peak(2, turns) for turns in range(-2, 3))
+        peaks = (CentrePeak(2, turns) for turns in range(-2, 3))
         peak = min(peaks, key=lambda peak: np.abs(linear_shape(orbit, rotation, peak)).max())
     curve = grow(orbit, rotation, peak, amplitude)
     if curve.amplitude < amplitude:

@@ -54,7 +54,7 @@ def surfaces(mu: float, constants: Constants, at_crossings: bool = False) -> Lim
 
     def height(body: int, radius: float, member: Member) -> float:
         def lowest(states: list[np.ndarray]) -> float:
-            return min(distances(mu, state)[body] for state in states)
+            return min(float(distances(mu, state)[body]) for state in states)
 
         if at_crossings:
             return lowest([member.state, member.opposite]) - radius

@@ -1,11 +1,11 @@
 """From the covariance of a state to that of its peaks, to first order."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from fddc_jax.checks import as_state, is_traced
 from fddc_jax.dynamics.model import Model
@@ -20,9 +20,12 @@ _ROUNDING = 1e-6  # of a correlation: enough for a matrix that was printed to se
 
 
 class PeakCovariance(eqx.Module):
-    """`matrix[i, a, j, b]` pairs quantity a of peak i with quantity b of peak j.
+    """What `peak_covariance` returns.
 
-    The quantities are frequency, amplitude and phase, in that order.
+    Attributes:
+        peaks: Those of the state itself.
+        matrix: `matrix[i, a, j, b]` pairs quantity a of peak i with quantity b of peak j. The
+            quantities are frequency, amplitude and phase, in that order and in the peaks' units.
     """
 
     peaks: Peaks
@@ -33,14 +36,24 @@ class PeakCovariance(eqx.Module):
         """Standard deviations, shaped (peaks, 3)."""
         return _root(jnp.einsum("...iaia->...ia", self.matrix))
 
-    def phase_covariance(self, time: Any) -> jax.Array:
-        """Of the angles frequency * time + phase: (peaks, peaks), after the axes of `time`."""
-        time = _as_numbers(time, "time", "Give finite, nondimensional times, such as fddc.YEAR.")
-        weights = jnp.stack([time, jnp.zeros_like(time), jnp.ones_like(time)], axis=-1)
+    def phase_covariance(self, time: ArrayLike) -> jax.Array:
+        """Of the angles frequency * time + phase, in rad^2.
+
+        Args:
+            time: Nondimensional, from the state. It may be an array.
+
+        Returns:
+            An array of shape (peaks, peaks), after the axes of `time`.
+
+        Raises:
+            InputError: If a time is not a finite number.
+        """
+        at = _as_numbers(time, "time", "Give finite, nondimensional times, such as fddc.YEAR.")
+        weights = jnp.stack([at, jnp.zeros_like(at), jnp.ones_like(at)], axis=-1)
         return jnp.einsum("...a,...iajb,...b->...ij", weights, self.matrix, weights)
 
-    def phase_drift(self, time: Any) -> jax.Array:
-        """The standard deviation of each peak's angle at `time`, in radians."""
+    def phase_drift(self, time: ArrayLike) -> jax.Array:
+        """The standard deviation of each peak's angle at the nondimensional `time`, in radians."""
         return _root(jnp.einsum("...ii->...i", self.phase_covariance(time)))
 
     def __repr__(self) -> str:
@@ -61,9 +74,9 @@ class PeakCovariance(eqx.Module):
 
 def peak_covariance(
     model: Model,
-    state: Any,
+    state: ArrayLike,
     sampling: Sampling,
-    covariance: Any,
+    covariance: ArrayLike,
     signal: Signal = "x",
     peaks: int = 2,
     method: str = "naff",
@@ -85,18 +98,18 @@ def peak_covariance(
     Raises:
         InputError: If an argument is malformed.
     """
-    covariance = _as_covariance(covariance)
+    matrix = _as_covariance(covariance)
     survey, states = build_survey(model, as_state(state), sampling, signal, peaks, method)
     found = survey.analyze(survey.sample(states))
     jacobian = survey.autodiff(states)[:, :, 0]
-    return PeakCovariance(found, jnp.einsum("iak,kl,jbl->iajb", jacobian, covariance, jacobian))
+    return PeakCovariance(found, jnp.einsum("iak,kl,jbl->iajb", jacobian, matrix, jacobian))
 
 
 def _root(variance: jax.Array) -> jax.Array:
     return jnp.sqrt(jnp.maximum(variance, 0.0))  # a singular covariance may round below zero
 
 
-def _as_numbers(value: Any, name: str, remedy: str) -> Any:
+def _as_numbers(value: ArrayLike, name: str, remedy: str) -> Array | np.ndarray:
     if is_traced(value):
         return jnp.asarray(value, float)
     try:
@@ -108,12 +121,12 @@ def _as_numbers(value: Any, name: str, remedy: str) -> Any:
     return array
 
 
-def _as_covariance(value: Any) -> Any:
+def _as_covariance(value: ArrayLike) -> Float[Array | np.ndarray, "6 6"]:
     remedy = "Give a symmetric 6 by 6 matrix, such as numpy.diag(sigmas**2)."
     matrix = _as_numbers(value, "covariance", remedy)
     if matrix.shape != (6, 6):
         raise InputError(f"covariance has shape {matrix.shape}. {remedy}")
-    if not is_traced(matrix):
+    if isinstance(matrix, np.ndarray):
         _check_correlations(matrix, remedy)
     return (matrix + matrix.T) / 2
 

@@ -1,10 +1,10 @@
 """`sensitivities`: the derivatives of the peaks, found three ways."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fddc_jax.checks import is_traced
 from fddc_jax.correction.patchpoints import Patchpoints
@@ -26,10 +26,17 @@ _LARGEST_TURN = 2e-4  # radians, of a peak's phase at the end of the span
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Sensitivities:
-    """d(frequency, amplitude, phase) / d(state), each array shaped (peaks, 3, 6).
+    """d(frequency, amplitude, phase) / d(state), nondimensional and found three ways.
 
-    For `Patchpoints` they are shaped (peaks, 3, patchpoints, 6), and `finite_difference` holds
-    only the patchpoints numbered in `checked`. `analytic` is None where `notes` says why.
+    Each array is shaped (peaks, 3, 6), or (peaks, 3, patchpoints, 6) for `Patchpoints`.
+
+    Attributes:
+        peaks: Those that are differentiated.
+        autodiff: By JAX.
+        analytic: By the variational equations in NumPy. It is None where `notes` says why.
+        finite_difference: By differences, for the patchpoints in `checked` alone.
+        checked: The numbers of those patchpoints.
+        notes: What to bear in mind, such as that a peak is noise.
     """
 
     peaks: Peaks
@@ -83,7 +90,7 @@ class Sensitivities:
 
 def sensitivities(
     model: Model,
-    state: Any,
+    state: ArrayLike | Patchpoints,
     sampling: Sampling,
     signal: Signal = "x",
     peaks: int = 2,

@@ -3,13 +3,14 @@
 Arrays have their components first and the samples last.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.polynomial import polynomial
 
+from fddc_jax.constants import is_lunar
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.cr3bp import CR3BP
 from fddc_jax.dynamics.ephemeris import EphemerisModel
+from fddc_jax.dynamics.model import Model
 
 
 class RotatingField:
@@ -19,7 +20,9 @@ class RotatingField:
         self.mu = float(model.mu)
         self.spin, self.moon = 1.0, 1 - self.mu  # the frame's rate about z, and the Moon's x
 
-    def acceleration(self, starts: Any, offsets: Any, sizes: Any, at: np.ndarray) -> np.ndarray:
+    def acceleration(
+        self, starts: np.ndarray, offsets: np.ndarray, sizes: np.ndarray, at: np.ndarray
+    ) -> np.ndarray:
         """Of `at`, shaped (3, 7, n): a position about the Moon, then the columns of its partials.
 
         The axes are the frame's at `starts`, held still for a step of length `sizes`.
@@ -38,11 +41,13 @@ class InertialField:
     def __init__(self, model: EphemerisModel) -> None:
         self.mu, self.mu_sun = float(model.mu), float(model.mu_sun)
         self.spin, self.moon = 0.0, 0.0
-        table = model._table
+        table = interface.body_table(model)
         self.start, self.interval = float(table.start), float(table.interval)
         self.powers = np.moveaxis(np.asarray(table.powers)[: int(table.last) + 1], 0, -1)
 
-    def acceleration(self, starts: Any, offsets: Any, sizes: Any, at: np.ndarray) -> np.ndarray:
+    def acceleration(
+        self, starts: np.ndarray, offsets: np.ndarray, sizes: np.ndarray, at: np.ndarray
+    ) -> np.ndarray:
         """As in the integrator, the record that holds a step's middle serves the whole step."""
         record = self._record(starts + offsets, starts + sizes / 2)
         bodies = polynomial.polyval(*record, tensor=False)
@@ -66,15 +71,16 @@ class InertialField:
         return (times - centres) * (2 / self.interval), self.powers[..., index]
 
 
-Field = RotatingField | InertialField
+VectorField = RotatingField | InertialField
 
 
-def field_of(model: Any) -> Field | None:
+def field_of(model: Model) -> VectorField | None:
     """None for any other model, a subclass too: it may have changed the forces."""
     if type(model) is CR3BP:
         return RotatingField(model)
-    is_plain = type(model) is EphemerisModel and not model.forces and model.constants._is_lunar
-    return InertialField(model) if is_plain else None
+    if type(model) is EphemerisModel and not model.forces and is_lunar(model.constants):
+        return InertialField(model)
+    return None
 
 
 def _tide(gm: float, body: np.ndarray, positions: np.ndarray) -> np.ndarray:

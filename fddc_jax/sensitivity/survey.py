@@ -1,11 +1,13 @@
 """The peaks of a flight as a function of its patchpoints, and that function's derivative."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
+from numpy.typing import ArrayLike
 
 from fddc_jax.checks import as_state, is_traced
 from fddc_jax.correction.patchpoints import Patchpoints, on_samples
@@ -25,9 +27,9 @@ QUANTITIES = ("frequency", "amplitude", "phase")
 class JoinedFlight(NamedTuple):
     """A flight with its segments joined: a row for each sample."""
 
-    states: Any
-    steps: Any  # that the integrator took from this sample to the next
-    signal: Any
+    states: Float[Array, "samples 6"]
+    steps: Int[Array, " samples"]  # that the integrator took from this sample to the next
+    signal: Float[Array, " samples"]
 
 
 class FlightPlan(eqx.Module):
@@ -35,7 +37,9 @@ class FlightPlan(eqx.Module):
 
     model: Model
     step: jax.Array
-    edges: Any  # the patchpoints' sample numbers, then the number of samples
+    edges: Int[
+        np.ndarray, " patchpoints+1"
+    ]  # the patchpoints' sample numbers, then the number of samples
     samples: int = eqx.field(static=True)
     length: int = eqx.field(static=True)  # of the longest segment
     signal: Signal = eqx.field(static=True)
@@ -90,7 +94,12 @@ def doubts(peaks: Peaks) -> tuple[str, ...]:
 
 
 def build_survey(
-    model: Model, state: Any, sampling: Sampling, signal: Signal, peaks: int, method: str
+    model: Model,
+    state: ArrayLike | Patchpoints,
+    sampling: Sampling,
+    signal: Signal,
+    peaks: int,
+    method: str,
 ) -> tuple[FlightPlan, jax.Array]:
     """The survey, and the states of its patchpoints. `analyze` checks `peaks` and `method`."""
     check_signal(signal)

@@ -5,13 +5,13 @@ sample to the next on the steps that the flight took. On any other steps the tru
 differ, and over years it is far larger in a phase's derivative than the faults being looked for.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from fddc_jax.propagation import nystrom_tableau as tableau
 from fddc_jax.rules import SIGNALS
-from fddc_jax.sensitivity.fields import Field
+from fddc_jax.sensitivity.fields import VectorField
 from fddc_jax.sensitivity.survey import FlightPlan, JoinedFlight
 from fddc_jax.spectrum.analytic import sample_weights
 from fddc_jax.spectrum.peaks import Peaks
@@ -19,7 +19,9 @@ from fddc_jax.spectrum.peaks import Peaks
 _BLOCK = 512  # samples at a time, so that a step's stages stay in the cache
 
 
-def analytic(field: Field, survey: FlightPlan, samples: JoinedFlight, peaks: Peaks) -> np.ndarray:
+def analytic(
+    field: VectorField, survey: FlightPlan, samples: JoinedFlight, peaks: Peaks
+) -> np.ndarray:
     """Shaped (peaks, 3, patchpoints, 6). A sample depends on the patchpoint before it alone."""
     step, edges = float(survey.step), np.asarray(survey.edges)
     transitions = transition_matrices(field, samples, step, edges)
@@ -32,7 +34,7 @@ def analytic(field: Field, survey: FlightPlan, samples: JoinedFlight, peaks: Pea
 
 
 def transition_matrices(
-    field: Field, samples: JoinedFlight, step: float, edges: np.ndarray
+    field: VectorField, samples: JoinedFlight, step: float, edges: np.ndarray
 ) -> np.ndarray:
     """To each sample from the patchpoint before it, shaped (samples, 6, 6)."""
     states, counts = np.asarray(samples.states), np.asarray(samples.steps)
@@ -51,7 +53,11 @@ def transition_matrices(
 
 
 def _cross(
-    field: Field, states: np.ndarray, starts: np.ndarray, stops: np.ndarray, counts: np.ndarray
+    field: VectorField,
+    states: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    counts: np.ndarray,
 ) -> np.ndarray:
     """Transition matrices from `starts` to `stops`, each in its own count of equal steps."""
     first = np.zeros((6, 7, len(states)))
@@ -67,14 +73,14 @@ def _cross(
     return np.moveaxis((first + change)[:, 1:], -1, 0)
 
 
-def _step(field: Field, times: np.ndarray, sizes: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _step(field: VectorField, times: np.ndarray, sizes: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The change over one Nystrom step, which is taken about the Moon in axes that do not turn."""
     position = y[:3].copy()
     position[0, 0] -= field.moon
     velocity = y[3:] + field.spin * _z_cross(position)
     pulls = np.empty((len(tableau.NODES), *position.shape))
 
-    def weighted(weights: Any) -> np.ndarray:
+    def weighted(weights: Sequence[float] | np.ndarray) -> np.ndarray:
         return np.einsum("s,sijn->ijn", weights, pulls[: len(weights)])
 
     for stage, (node, weights) in enumerate(zip(tableau.NODES, tableau.STAGE_WEIGHTS, strict=True)):

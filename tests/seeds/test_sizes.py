@@ -64,7 +64,8 @@ def test_the_range_reaches_the_tallest_halo_and_both_sides_of_it_are_offered():
 def test_a_satellites_size_replaces_the_shared_one():
     text = HEAD + 'family = "halo-l2-south"\nz_amplitude = "13000 km"\n[[satellites]]\n'
     problem = fddc.parse_problem(text + '[[satellites]]\nguess.perilune_radius = "3300 km"')
-    relay, nrho = (orbit_of(problem, one.guess) for one in problem.satellites)
+    system = problem.model.mu, problem.constants
+    relay, nrho = (orbit_of(one.guess, *system) for one in problem.satellites)
     assert -relay.state[2] / fddc.KM == pytest.approx(13000, abs=1e-4)
     assert nrho.perilune_radius / fddc.KM == pytest.approx(3300, abs=1e-4)
 

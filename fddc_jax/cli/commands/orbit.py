@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fddc_jax.constants import SYSTEMS, Constants
 from fddc_jax.errors import InputError
@@ -144,7 +144,7 @@ def _quantity(text: str, kind: Dimension, constants: Constants) -> tuple[float, 
         return parse_quantity(text, kind, constants), True
 
 
-def _record(orbit: "PeriodicOrbit") -> dict[str, Any]:
+def _record(orbit: "PeriodicOrbit") -> dict[str, object]:
     from fddc_jax.seeds.periodic import has_units
 
     constants = orbit.constants

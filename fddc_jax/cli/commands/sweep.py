@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _SHOWN = 6
 # Of the figures that change along a sweep, those that end like these are shown first.
-_TELLING = (
+_HEADLINE_FIGURES = (
     "delta_v_m_s",
     "eclipses.longest_minutes",
     "perilune_km.min",
@@ -102,9 +102,9 @@ def _shown(rows: Sequence["Row"], headings: Sequence[str], asked: list[str] | No
             raise InputError(
                 f"The sweep is saved, but has no column {name!r}. {suggest(name, names)}"
             )
-    telling = [name for end in _TELLING for name in names if name.endswith(end)]
-    changing = [name for name in telling if len({_cell(r[name]) for r in rows if name in r}) > 1]
-    return asked or (changing or telling)[:_SHOWN]
+    headline = [name for end in _HEADLINE_FIGURES for name in names if name.endswith(end)]
+    changing = [name for name in headline if len({_cell(r[name]) for r in rows if name in r}) > 1]
+    return asked or (changing or headline)[:_SHOWN]
 
 
 def _cell(value: object) -> str:

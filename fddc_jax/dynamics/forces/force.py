@@ -2,29 +2,39 @@
 
 import abc
 import copy
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, TypeVar
+import functools
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, PyTree
+
+from ephemeris_cache.kernel import KernelPath
+
+if TYPE_CHECKING:
+    from fddc_jax.dynamics.ephemeris import EphemerisModel
 
 T = TypeVar("T")
+Vector = Float[Array, "3 *lanes"]
 
 
 class Stages(NamedTuple):
     """The times of one step, as offsets from its start. Lanes, if any, are a last axis."""
 
-    start: Any
-    offsets: Any
-    settle: Callable[[jax.Array], jax.Array]  # an identity, for what must not be computed twice
+    start: Float[ArrayLike, "*lanes"]
+    offsets: Float[Array | np.ndarray, " stages *lanes"]
+    settle: Callable[..., Array]  # an identity, for what must not be computed twice
 
 
 class Bodies(NamedTuple):
     """A time, and where the Earth, the Sun and the Moon then are, from the model's origin."""
 
-    time: Any
-    places: Any  # the Moon's is left out where it is the origin
+    time: Float[Array | np.ndarray, "*stages"] | None  # a force that does not read it may drop it
+    places: Float[Array, " coordinates *stages"]  # the Moon's is left out where it is the origin
 
     @property
     def earth(self) -> jax.Array:
@@ -47,20 +57,25 @@ class Force(eqx.Module):
 
     @abc.abstractmethod
     def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
-        """Relative to the model's origin, in J2000 axes, nondimensional.
+        """The force's acceleration of a spacecraft. All is nondimensional, in J2000 axes.
 
-        `bodies` has the `time`, and the positions `earth`, `sun` and `moon`.
+        Args:
+            position: The spacecraft's three coordinates, from the model's origin.
+            bodies: The `time`, and the positions `earth`, `sun` and `moon`.
+
+        Returns:
+            Three components, relative to the origin's own acceleration.
         """
 
-    def _loaded(self, model: Any, kernel: Any) -> "Force":
+    def _loaded(self, model: "EphemerisModel", kernel: KernelPath) -> "Force":
         """With its tables for the model's span. This runs once, as the model is built."""
         return self
 
-    def _ready(self, model: Any) -> "Force":
+    def _ready(self, model: "EphemerisModel") -> "Force":
         """With what follows from its fields. This is traced, once for a flight."""
         return self
 
-    def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
+    def _prepare(self, bodies: Bodies, stages: Stages) -> PyTree[Array]:
         """What `acceleration` gets as `bodies`: the work that depends on time alone.
 
         It is done for all the stages of a step at once. They are the last axis, but for lanes.
@@ -72,13 +87,18 @@ class Force(eqx.Module):
         return []
 
 
-def changed(module: T, **fields: Any) -> T:
+def changed(module: T, **fields: object) -> T:
     module = copy.copy(module)
     vars(module).update(fields)
     return module
 
 
-def dot(first: Any, second: Any) -> Any:
+def dot(first: Vector | Sequence[Array], second: Vector | Sequence[Array]) -> Array:
     """Along axis 0."""
     (a, b, c), (x, y, z) = first, second
     return a * x + b * y + c * z
+
+
+def add_up(terms: Iterable[Array]) -> Array:
+    """Term by term, which XLA fuses, where `jnp.sum` would be a loop of its own."""
+    return functools.reduce(operator.add, terms)

@@ -1,19 +1,24 @@
 """The Moon's gravity field, beyond its pull as a point."""
 
 import os
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import Array, Float
 
-from ephemeris_cache.gravity import Field, load_field
+from ephemeris_cache.gravity import GravityField, load_field
+from ephemeris_cache.kernel import KernelPath
 from ephemeris_cache.orientation import orientation_table
 from fddc_jax.checks import as_array, require_float64
 from fddc_jax.dynamics.forces import harmonics, rules
-from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, changed
+from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, Vector, add_up, changed
 from fddc_jax.dynamics.series import Series
 from fddc_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from fddc_jax.dynamics.ephemeris import EphemerisModel
 
 _KAULA = 3.6e-4  # over the degree squared: a lunar coefficient's usual size, as GRGM1200A has it
 _LARGEST_OMISSION = 1e-4  # of the Moon's pull; it moves a low orbit by about 0.1 km a revolution
@@ -36,9 +41,9 @@ class Gravity(Force):
 
     cosine: jax.Array
     sine: jax.Array
-    _field: Field = eqx.field(static=True)  # its header
+    _field: GravityField = eqx.field(static=True)  # its header
     _axes: Series | None = None
-    _derived: Any = None
+    _derived: tuple[float, harmonics.Expansion] | None = None  # with one over the radius
     _takes_lanes: ClassVar[bool] = True
 
     def __init__(
@@ -56,11 +61,11 @@ class Gravity(Force):
         self.cosine, self.sine = as_array(field.cosine), as_array(field.sine)
         self._field = field._replace(cosine=None, sine=None)  # type: ignore[arg-type]
 
-    def _loaded(self, model: Any, kernel: Any) -> "Gravity":
+    def _loaded(self, model: "EphemerisModel", kernel: KernelPath) -> "Gravity":
         rules.check_field(self._field, model.constants)
         return changed(self, _axes=model._tabulate(orientation_table))
 
-    def _ready(self, model: Any) -> "Gravity":
+    def _ready(self, model: "EphemerisModel") -> "Gravity":
         radius = self._field.radius_km / model.constants.length_km
         scale = model.mu / radius**2
         return changed(
@@ -72,11 +77,12 @@ class Gravity(Force):
         axes = self._axes.over_step(stages)
         return axes.reshape(3, 3, *axes.shape[1:])
 
-    def acceleration(self, position: jax.Array, axes: Any) -> Any:
+    def acceleration(self, position: jax.Array, axes: Float[Array, "3 3 *lanes"]) -> Vector:
+        assert self._derived is not None
         per_radius, expansion = self._derived
-        fixed: Any = sum(axes[:, k] * position[k] for k in range(3))
+        fixed = add_up(axes[:, k] * position[k] for k in range(3))
         pull = harmonics.pull(expansion, fixed * per_radius)
-        return sum(axes[k] * pull[k] for k in range(3))
+        return add_up(axes[k] * pull[k] for k in range(3))
 
     def _cautions(self, nearest_km: float) -> list[str]:
         degree, radius = len(self.cosine) - 1, self._field.radius_km

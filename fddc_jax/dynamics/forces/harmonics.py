@@ -6,14 +6,15 @@ Lengths are in reference radii. Terms are indexed by k, the degree less the orde
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Float
 
-from fddc_jax.dynamics.forces.force import dot
+from fddc_jax.dynamics.forces.force import Vector, add_up, dot
 from fddc_jax.dynamics.series import row
 from fddc_jax.runtime.steering import settled
 
@@ -22,13 +23,18 @@ from fddc_jax.runtime.steering import settled
 _MOST_ROWS_WRITTEN_OUT, _BANDS, _ROWS_A_TURN = 11, 4, 6
 _VECTOR = 4  # doubles; a band is a whole number of vectors wide
 
+Coefficients = Array | list[Array]  # whole for a small field, and in bands for a large one
+_Sums = Float[Array, " sums *lanes"]
+_Three = tuple[Array, Array, Array]
+_Index = TypeVar("_Index", float, np.ndarray)
+
 
 class Expansion(NamedTuple):
     """Coefficients, as `_table` lays them out."""
 
-    pull: Any  # x, y, z
-    with_gradient: Any  # and then xx, xy, xz, yy, yz
-    alone: Any  # a small field's `pull`, padded for one spacecraft
+    pull: Coefficients  # x, y, z
+    with_gradient: Coefficients  # and then xx, xy, xz, yy, yz
+    alone: Array | None  # a small field's `pull`, padded for one spacecraft
 
 
 def expand(cosine: jax.Array, sine: jax.Array) -> Expansion:
@@ -43,7 +49,7 @@ def expand(cosine: jax.Array, sine: jax.Array) -> Expansion:
     )
     is_small = degree + 3 <= _MOST_ROWS_WRITTEN_OUT
     table = _table(pull, is_small)
-    alone = jnp.pad(table, [(0, 0)] * 3 + [(0, _VECTOR - 3)]) if is_small else None
+    alone = None if isinstance(table, list) else jnp.pad(table, [(0, 0)] * 3 + [(0, _VECTOR - 3)])
     return Expansion(table, _table(both, is_small), alone)
 
 
@@ -56,14 +62,16 @@ def pull(expansion: Expansion, position: jax.Array) -> jax.Array:
     return settled(_sums(expansion.alone, settled(position)))[:3]
 
 
-def _pull_jvp(primals: Any, tangents: Any) -> Any:
+def _pull_jvp(
+    primals: tuple[Expansion, Vector], tangents: tuple[Expansion, Vector]
+) -> tuple[Vector, Vector]:
     (expansion, position), (expansion_dot, position_dot) = primals, tangents
     sums = _sums(expansion.with_gradient, position)
     change = jnp.zeros_like(position)
     if not isinstance(position_dot, SymbolicZero):
         xx, xy, xz, yy, yz = sums[3:]
         columns = (xx, xy, xz), (xy, yy, yz), (xz, yz, -xx - yy)
-        change = sum(jnp.stack(column) * dot for column, dot in zip(columns, position_dot))  # type: ignore[assignment]  # noqa: B905
+        change = add_up(jnp.stack(c) * d for c, d in zip(columns, position_dot, strict=True))
     if not isinstance(jax.tree.leaves(expansion_dot.pull)[0], SymbolicZero):
         change += _sums(expansion_dot.pull, position)
     return sums[:3], change
@@ -88,7 +96,7 @@ def _derivatives(terms: jax.Array) -> jax.Array:
     return jnp.stack([down - up, 1j * (down + up), -moved((n + m + 1) * (k + 1), 1, 0)])
 
 
-def _table(terms: jax.Array, is_small: bool) -> Any:
+def _table(terms: jax.Array, is_small: bool) -> Coefficients:
     """For `_sums`, whose Legendre polynomials are scaled to save a product in their recursion."""
     rows, orders = terms.shape[1:]
     k, m = np.indices((rows, orders))
@@ -109,22 +117,27 @@ def _table(terms: jax.Array, is_small: bool) -> Any:
 
 
 @jax.jit
-def _sums(table: Any, position: jax.Array) -> jax.Array:
+def _sums(table: Coefficients, position: jax.Array) -> jax.Array:
     """A harmonic is (x + iy)^m times a polynomial, at the point mirrored in the unit sphere."""
     inverse_square = 1 / dot(position, position)
     table = jax.tree.map(lambda part: part.reshape(*part.shape, *[1] * inverse_square.ndim), table)
-    add_up = _in_bands if isinstance(table, list) else _written_out
     x, y, z = position * inverse_square
-    return jnp.sqrt(inverse_square) * add_up(table, x, y, 2 * z, inverse_square)
+    scale, point = jnp.sqrt(inverse_square), (x, y, 2 * z, inverse_square)
+    if isinstance(table, list):
+        return scale * _in_bands(table, *point)
+    return scale * _written_out(table, *point)
 
 
-def _damping(k: Any, m: Any) -> Any:
+def _damping(k: _Index, m: _Index) -> _Index:
     """The polynomial k + 1 is 2 z times polynomial k, less this and r^2 times the one before."""
     return 4 * k * (k + 2 * m) / (4 * (k + m) ** 2 - 1)
 
 
-def _written_out(table: jax.Array, x: Any, y: Any, twice_z: Any, square: Any) -> Any:
-    total, real, imaginary = 0, 1.0, 0.0
+def _written_out(table: jax.Array, x: Array, y: Array, twice_z: Array, square: Array) -> _Sums:
+    real: Array | float = 1.0  # of (x + iy)^m
+    imaginary: Array | float = 0.0
+    before: Array | float
+    orders = []
     for m, column in enumerate(table):
         before, legendre = 1.0, twice_z
         first, *rest = column[: len(column) - m]
@@ -132,16 +145,16 @@ def _written_out(table: jax.Array, x: Any, y: Any, twice_z: Any, square: Any) ->
         for k, (cosine, sine) in enumerate(rest, 1):
             cosines, sines = cosines + cosine * legendre, sines + sine * legendre
             before, legendre = legendre, twice_z * legendre - _damping(k, m) * square * before
-        total += cosines * real + sines * imaginary
+        orders.append(cosines * real + sines * imaginary)
         real, imaginary = real * x - imaginary * y, real * y + imaginary * x
-    return total
+    return add_up(orders)
 
 
-def _in_bands(bands: list[jax.Array], x: Any, y: Any, twice_z: Any, square: Any) -> Any:
+def _in_bands(bands: list[jax.Array], x: Array, y: Array, twice_z: Array, square: Array) -> _Sums:
     sums, orders, *spare = bands[0].shape[3:]
     powers = _powers(x, y, np.arange(orders).reshape(orders, *spare))
 
-    def add_rows(band: jax.Array, damping: np.ndarray, turn: jax.Array, so_far: Any) -> Any:
+    def add_rows(band: jax.Array, damping: np.ndarray, turn: jax.Array, so_far: _Three) -> _Three:
         (before, legendre, totals), cosines, sines = so_far, 0, 0
         for (cosine, sine), factor in zip(row(band, turn), row(damping, turn), strict=True):
             cosines, sines = cosines + cosine * legendre, sines + sine * legendre
@@ -163,10 +176,10 @@ def _in_bands(bands: list[jax.Array], x: Any, y: Any, twice_z: Any, square: Any)
             total + totals.reshape(sums, -1, _VECTOR, *x.shape).sum(axis=1),
             first + len(k),
         )
-    return sum(jnp.unstack(total, axis=1))
+    return add_up(jnp.unstack(total, axis=1))
 
 
-def _powers(x: jax.Array, y: jax.Array, exponents: np.ndarray) -> Any:
+def _powers(x: jax.Array, y: jax.Array, exponents: np.ndarray) -> tuple[Array, Array]:
     """Of x + iy, by repeated squaring."""
     real, imaginary = jnp.where(exponents & 1, x, 1.0), jnp.where(exponents & 1, y, 0.0)
     for bit in range(1, int(exponents.max()).bit_length()):

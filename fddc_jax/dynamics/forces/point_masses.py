@@ -1,14 +1,15 @@
 """The Moon, the Earth and the Sun as points."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
+from jaxtyping import Array
 
-from fddc_jax.dynamics.forces.force import Bodies, Force, Stages
+from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, Vector
 
 
 class PointMasses(Force):
@@ -18,14 +19,14 @@ class PointMasses(Force):
     mu_sun: jax.Array | None = None
     _takes_lanes: ClassVar[bool] = True
 
-    def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
+    def _prepare(self, bodies: Bodies, stages: Stages) -> tuple[Array, Vector | None]:
         if self.mu_sun is None:
             return bodies.places, None
         return bodies.places, pull(1 - self.mu, bodies.earth) + pull(self.mu_sun, bodies.sun)
 
-    def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
+    def acceleration(self, position: jax.Array, bodies: tuple[Array, Vector | None]) -> jax.Array:
         places, on_moon = bodies
-        if self.mu_sun is None:
+        if self.mu_sun is None or on_moon is None:
             far = (self.mu - 1) * places
         else:
             far = pull(self.mu_sun, places[3:] - position) - on_moon
@@ -40,18 +41,18 @@ class BarycentricMasses(Force):
     moon_share: float = eqx.field(static=True)
     _takes_lanes: ClassVar[bool] = True
 
-    def _prepare(self, bodies: Bodies, stages: Stages) -> Any:
+    def _prepare(self, bodies: Bodies, stages: Stages) -> tuple[Bodies, Vector]:
         fall = on_barycentre(lambda at: pull(self.mu_sun, bodies.sun - at), bodies, self.moon_share)
         return bodies._replace(time=None), fall
 
-    def acceleration(self, position: jax.Array, prepared: Any) -> jax.Array:
+    def acceleration(self, position: jax.Array, prepared: tuple[Bodies, Vector]) -> jax.Array:
         bodies, fall = prepared
         tide = pull(self.mu_sun, bodies.sun - position) - fall
         moon = pull(self.mu * self.moon_share, bodies.moon - position)
         return tide + moon + pull(self.mu * (1 - self.moon_share), bodies.earth - position)
 
 
-def on_barycentre(pull_at: Callable[[jax.Array], Any], bodies: Bodies, moon_share: float) -> Any:
+def on_barycentre(pull_at: Callable[[Vector], Vector], bodies: Bodies, moon_share: float) -> Vector:
     """An outside pull's mean over the Earth and the Moon. Their pulls on each other cancel."""
     return (1 - moon_share) * pull_at(bodies.earth) + moon_share * pull_at(bodies.moon)
 
@@ -68,7 +69,7 @@ def inverse_cube(squared_distance: jax.Array) -> jax.Array:
 
 
 @inverse_cube.defjvp
-def _inverse_cube_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> Any:
+def _inverse_cube_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[Array, Array]:
     # Shares the value's division, where differentiating each part would add two.
     value = inverse_cube(*primals)
     return value, (-1.5 * value * (1 / primals[0])) * tangents[0]

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ephemeris_cache import EphemerisError
-from ephemeris_cache.gravity import Field
-from fddc_jax.constants import Constants
+from ephemeris_cache.gravity import GravityField
+from fddc_jax.constants import Constants, require_lunar
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.rules import is_integer, known_numbers, suggest
 
@@ -48,9 +48,9 @@ def check_degree(degree: int, order: int, where: str = "") -> None:
         raise InputError(f"{where}order is {order!r}. Give from 0 to the degree, {degree}.")
 
 
-def check_field(field: Field, constants: Constants) -> None:
+def check_field(field: GravityField, constants: Constants) -> None:
     """The coefficients are applied with the model's GM, so the file's must be about the same."""
-    constants._require_lunar("The Moon's gravity field suits", "Drop it.")
+    require_lunar(constants, "The Moon's gravity field suits", "Drop it.")
     if not np.isclose(field.gm_km3_s2, constants.gm_moon_km3_s2, rtol=0.1):
         raise InputError(
             f"The gravity field {field.identity.name} has a GM of {field.gm_km3_s2:.7g} km^3/s^2, "
@@ -60,7 +60,7 @@ def check_field(field: Field, constants: Constants) -> None:
 
 def check_dated_elements(constants: Constants) -> None:
     """No body lies at the Earth-Moon barycentre, so elements about it would mislead."""
-    constants._require_lunar("In the ephemeris model, elements suit", "Use a state or a family.")
+    require_lunar(constants, "In the ephemeris model, elements suit", "Use a state or a family.")
 
 
 def too_reflective(reflectivity: float) -> str:

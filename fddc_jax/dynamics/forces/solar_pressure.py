@@ -1,11 +1,13 @@
 """The pressure of sunlight on a sphere."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from fddc_jax.checks import as_array, is_traced, require_float64
 from fddc_jax.constants import AU_KM, EARTH, SUN
@@ -13,6 +15,9 @@ from fddc_jax.dynamics.forces import rules, shadow
 from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, changed
 from fddc_jax.dynamics.forces.point_masses import pull
 from fddc_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from fddc_jax.dynamics.ephemeris import EphemerisModel
 
 PRESSURE_N_M2 = 4.56e-6  # at 1 au
 
@@ -36,10 +41,18 @@ class SolarPressure(Force):
     mass_kg: jax.Array
     reflectivity: jax.Array
     shadow: Any  # None where the stepper adds the shadows itself
+    # The push at unit distance, the Sun's radius, and the Moon's and the Earth's.
     _derived: Any = None
     _takes_lanes: ClassVar[bool] = True
 
-    def __init__(self, area_m2: Any, mass_kg: Any, reflectivity: Any = 1.0, *, shadow: Any = True):
+    def __init__(
+        self,
+        area_m2: ArrayLike,
+        mass_kg: ArrayLike,
+        reflectivity: ArrayLike = 1.0,
+        *,
+        shadow: bool | Array = True,
+    ):
         require_float64()
         numbers = {"area_m2": area_m2, "mass_kg": mass_kg, "reflectivity": reflectivity}
         self.area_m2, self.mass_kg, self.reflectivity = map(_numbers, numbers, numbers.values())
@@ -48,7 +61,7 @@ class SolarPressure(Force):
             raise InputError(f"shadow is {shadow!r}. Give True or False.")
         self.shadow = shadow if is_traced(shadow) else jax.device_put(np.asarray(shadow))
 
-    def _ready(self, model: Any) -> "SolarPressure":
+    def _ready(self, model: "EphemerisModel") -> "SolarPressure":
         if any(map(jnp.ndim, (self.area_m2, self.mass_kg, self.reflectivity, self.shadow))):
             raise InputError(
                 "SolarPressure has several values, and this call flies one satellite. Give single "
@@ -60,10 +73,14 @@ class SolarPressure(Force):
         radii = np.array([model.constants.moon_radius_km, EARTH.radius_km]) / km
         return changed(self, _derived=(strength, SUN.radius_km / km, radii))
 
+    def _scaled(self, scale: Float[Array, " lanes"]) -> "SolarPressure":
+        strength, *radii = self._derived
+        return changed(self, _derived=(strength * scale, *radii))
+
     def _prepare(self, bodies: Bodies, stages: Stages) -> Bodies:
         return bodies._replace(time=None)
 
-    def acceleration(self, position: jax.Array, bodies: Any) -> jax.Array:
+    def acceleration(self, position: jax.Array, bodies: Bodies) -> jax.Array:
         push = self._in_full_sun(position, bodies)
         if self.shadow is None:
             return push
@@ -77,8 +94,11 @@ class SolarPressure(Force):
         return past_moon * past_earth
 
     def _for_each_body(
-        self, measure: Callable[..., Any], position: jax.Array, bodies: Bodies
-    ) -> Any:
+        self,
+        measure: Callable[[Array, float, Array, np.ndarray], Array],
+        position: jax.Array,
+        bodies: Bodies,
+    ) -> Array:
         """A function of `shadow`, for the Moon and then the Earth."""
         _, sun_radius, radii = self._derived
         centres = jnp.stack([bodies.moon - position, bodies.earth - position], axis=1)
@@ -86,7 +106,9 @@ class SolarPressure(Force):
         return measure((bodies.sun - position)[:, None], sun_radius, centres, radii)
 
 
-def _numbers(name: str, value: Any) -> jax.Array:
-    if not is_traced(value) and (np.asarray(value).dtype.kind not in "fiu" or np.ndim(value) > 1):
+def _numbers(name: str, value: ArrayLike) -> jax.Array:
+    if not is_traced(value) and (
+        np.asarray(value).dtype.kind not in "fiu" or np.asarray(value).ndim > 1
+    ):
         raise InputError(f"{name} is {value!r}. Give a number, or one for each row of a batch.")
     return as_array(value)

@@ -18,7 +18,7 @@ _LONG, _UNKNOWN = 4.0, 0.05
 _USUAL_AMONG = 33  # steps
 
 
-class Grid(NamedTuple):
+class EvenSamples(NamedTuple):
     values: list[np.ndarray]  # of each signal, oldest first
     step: TimeStep
     start: str
@@ -28,7 +28,7 @@ class Grid(NamedTuple):
 
 def on_even_grid(
     time: Column, times: np.ndarray, quantum: np.ndarray | float, signals: list[np.ndarray]
-) -> Grid:
+) -> EvenSamples:
     """`quantum` is the last printed place of the times."""
     if np.abs(times).max() > _LARGEST:
         raise time.error(int(np.argmax(np.abs(times))), "is too large for a time. Correct it.")
@@ -55,7 +55,7 @@ def on_even_grid(
         )
     rows = _oldest_first(times, rows, notes)
     step = step._replace(size=abs(step.size))
-    return Grid([values[rows] for values in signals], step, str(time.cells[rows[0]]), notes)
+    return EvenSamples([values[rows] for values in signals], step, str(time.cells[rows[0]]), notes)
 
 
 def _without_copies(
@@ -119,7 +119,7 @@ def _oldest_first(times: np.ndarray, rows: np.ndarray, notes: list[str]) -> np.n
 
 def _resampled(
     time: Column, times: np.ndarray, rows: np.ndarray, signals: list[np.ndarray], notes: list[str]
-) -> Grid:
+) -> EvenSamples:
     if len(rows) < FEWEST_ROWS:
         raise InputError(
             f"its steps are uneven, and resampling takes at least {FEWEST_ROWS} rows. "
@@ -140,7 +140,7 @@ def _resampled(
         f"{max(result.errors.max() for result in results):.1e} at most, in the signal's unit"
     )
     step = TimeStep(span / (count - 1), 0.0, 0.0)
-    return Grid([r.values for r in results], step, str(time.cells[rows[0]]), notes, errors)
+    return EvenSamples([r.values for r in results], step, str(time.cells[rows[0]]), notes, errors)
 
 
 def _refuse_unknown_stretch(

@@ -22,7 +22,7 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class TableLayout:
     separator: str
     headers: list[list[str]]  # names, and any rows of units or groups; the names come first
     kinds: tuple[str, ...]  # of the cells of a typical row
@@ -69,7 +69,7 @@ class Layout:
         return [Column(str(k), [cells[k] for cells in table], rows) for k in range(len(self.kinds))]
 
 
-def find_layout(text: str, decimal: str | None = None) -> Layout:
+def find_layout(text: str, decimal: str | None = None) -> TableLayout:
     if text.count("\n") > MAX_ROWS + 10_000:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows. Thin it, or cut it.")
     text = with_whole_rows(text)
@@ -97,7 +97,7 @@ def find_layout(text: str, decimal: str | None = None) -> Layout:
         notes.append(remark)
     headers = find_headers(above, separator, kinds)
     kinds = _with_digits(kinds, cells_of(lines[data[0] - 1], separator), headers)
-    return Layout(separator, headers, kinds, [lines[row - 1] for row in data], data, notes)
+    return TableLayout(separator, headers, kinds, [lines[row - 1] for row in data], data, notes)
 
 
 def _kinds(line: str, separator: str) -> tuple[str, ...]:

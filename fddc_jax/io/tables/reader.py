@@ -8,7 +8,7 @@ import numpy as np
 
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables import arrays, choice, names
-from fddc_jax.io.tables.grid import Grid, on_even_grid
+from fddc_jax.io.tables.grid import EvenSamples, on_even_grid
 from fddc_jax.io.tables.sources import ArrayTable, Numbers, TextTable
 from fddc_jax.io.text import decode
 
@@ -109,7 +109,7 @@ def _signals(
     return [dataclasses.replace(signals[0], notes=notes), *signals[1:]]
 
 
-def _on_one_grid(time: Numbers, signals: list[np.ndarray]) -> Grid:
+def _on_one_grid(time: Numbers, signals: list[np.ndarray]) -> EvenSamples:
     if not any(map(np.iscomplexobj, signals)):
         return on_even_grid(time.column, time.values, time.quantum, signals)
     grid = _on_one_grid(time, [part for one in signals for part in (one.real, one.imag)])

@@ -41,7 +41,7 @@ _SCALES = {scale: scale for scale in SCALES} | {"ET": "TDB", "TDT": "TT", "GPST"
 
 
 @dataclasses.dataclass
-class _Segment:
+class _OemBlock:
     row: int
     metadata: dict[str, str] = dataclasses.field(default_factory=dict)
     lines: list[tuple[int, str]] = dataclasses.field(default_factory=list)
@@ -84,8 +84,8 @@ def _object(name: str, label: str, number: str, arcs: list[FileArc], is_shared: 
     return FileObject(title, {name, label, number}, arcs, identity=identity)
 
 
-def _segments(lines: Iterable[tuple[int, str]]) -> list[_Segment]:
-    segments: list[_Segment] = []
+def _segments(lines: Iterable[tuple[int, str]]) -> list[_OemBlock]:
+    segments: list[_OemBlock] = []
     section, opened = "header", 0
     for row, line in lines:
         line = line.strip()
@@ -93,7 +93,7 @@ def _segments(lines: Iterable[tuple[int, str]]) -> list[_Segment]:
         if not line or word.startswith(("COMMENT", "#", "```")):
             continue
         if word == "META_START" and section != "COVARIANCE":
-            segments.append(_Segment(row))
+            segments.append(_OemBlock(row))
         if word in ("META_START", "COVARIANCE_START") and section in ("header", "data"):
             section, opened = word.removesuffix("_START"), row
         elif word == f"{section}_STOP":
@@ -113,7 +113,7 @@ def _segments(lines: Iterable[tuple[int, str]]) -> list[_Segment]:
     return segments
 
 
-def _arcs(segment: _Segment, frames: Mapping[str, str]) -> list[FileArc]:
+def _arcs(segment: _OemBlock, frames: Mapping[str, str]) -> list[FileArc]:
     frame = _supported(segment, "REF_FRAME", frames)
     scale, centre = _supported(segment, "TIME_SYSTEM", _SCALES), _centre(segment)
     ets, states = [], []
@@ -156,7 +156,7 @@ def _arcs(segment: _Segment, frames: Mapping[str, str]) -> list[FileArc]:
     ]
 
 
-def _supported(segment: _Segment, key: str, choices: Mapping[str, str]) -> str:
+def _supported(segment: _OemBlock, key: str, choices: Mapping[str, str]) -> str:
     name = segment.value(key).replace(" ", "_")
     if edition := _LUNAR_EDITION.fullmatch(name):
         name = edition[1]
@@ -168,7 +168,7 @@ def _supported(segment: _Segment, key: str, choices: Mapping[str, str]) -> str:
     return choices[name]
 
 
-def _centre(segment: _Segment) -> int:
+def _centre(segment: _OemBlock) -> int:
     if (code := body_code(segment.value("CENTER_NAME"))) is None:
         raise InputError(
             f"CENTER_NAME = {segment.value('CENTER_NAME')[:40]} (segment in row {segment.row}) "

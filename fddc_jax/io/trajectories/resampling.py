@@ -7,7 +7,7 @@ import numpy as np
 
 from ephemeris_cache.kernel import EARTH, SUN
 from fddc_jax import frames
-from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES, Constants
+from fddc_jax.constants import EARTH_MOON, MAX_SAMPLES, Constants, is_lunar, moon_share
 from fddc_jax.epochs import format_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.io.tables.reader import Signal
@@ -47,8 +47,8 @@ def rotating_states(
 ) -> np.ndarray:
     units = np.repeat([constants.length_km, constants.speed_km_s], 3)
     states, primary = trajectory.states_at(ets), trajectory.body_at(EARTH, ets)
-    if not constants._is_lunar:
-        barycentre = primary * (1 - constants._moon_share)
+    if not is_lunar(constants):
+        barycentre = primary * (1 - moon_share(constants))
         states, primary = states - barycentre, trajectory.body_at(SUN, ets) - barycentre
     return np.asarray(_to_rotating(primary / units, states / units, np.float64(constants.mu)))
 

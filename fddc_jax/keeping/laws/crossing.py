@@ -30,7 +30,7 @@ class Targets(NamedTuple):
     slopes: Float[Array, "nodes 2 3"]  # of the miss, by the burn
 
 
-class _Search(NamedTuple):
+class _BurnSearch(NamedTuple):
     flights: Array
     burn: Array  # the best so far, as flown
     miss: Miss
@@ -87,7 +87,7 @@ class Crossing(Law):
         """
         target, slopes = plan.node[node], plan.slopes[node]
 
-        def improve(best: _Search) -> _Search:
+        def improve(best: _BurnSearch) -> _BurnSearch:
             burn = best.burn + best.step
             arrival = baseline.fly(estimate.at[3:].add(burn), node, target)
             vx, time = _perilune(baseline.model, baseline.times[target], arrival)
@@ -95,7 +95,7 @@ class Crossing(Law):
             surprise = miss - best.miss - best.slopes @ best.step
             learnt = best.slopes + jnp.outer(surprise, best.step) / (best.step @ best.step + 1e-300)
             left, before = (_size(self._least(0 * burn, m, slopes)) for m in (miss, best.miss))
-            better = _Search(
+            better = _BurnSearch(
                 best.flights, burn, miss, learnt, self._least(burn, miss, learnt) - burn
             )
             halved = best._replace(step=best.step / 2)
@@ -103,14 +103,14 @@ class Crossing(Law):
             chosen = jax.tree.map(lambda *both: jnp.where(is_better, *both), better, halved)
             return chosen._replace(flights=best.flights + 1)
 
-        def is_solved(best: _Search) -> Array:
+        def is_solved(best: _BurnSearch) -> Array:
             return (best.flights > 0) & (_size(best.step) <= _SOLVED * _size(best.burn) + 1e-11)
 
-        def goes_on(best: _Search) -> Array:
+        def goes_on(best: _BurnSearch) -> Array:
             return (best.flights < _MOST_FLIGHTS) & ~is_solved(best)
 
         zero = jnp.zeros(3)
-        first = _Search(jnp.array(0), zero, zero[:2], slopes, zero)
+        first = _BurnSearch(jnp.array(0), zero, zero[:2], slopes, zero)
         best = jax.lax.while_loop(goes_on, improve, first)
         return best.burn + jnp.where(is_solved(best), best.step, 0.0)
 

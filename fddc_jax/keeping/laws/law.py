@@ -38,8 +38,15 @@ class Law(eqx.Module):
     ) -> Float[Array, "3"]:
         """The change of velocity to command, in `jax.numpy`, for one spacecraft.
 
-        `estimate` is where navigation puts it at `baseline.times[node]`, to be compared with
-        `baseline.states[node]`. A burn that is NaN loses the trial.
+        Args:
+            baseline: The orbit to keep to, as its `times` and `states` at the nodes.
+            plan: What `prepare` returned.
+            node: The index of this burn's time in `baseline.times`.
+            estimate: Where navigation puts the spacecraft, to compare with `baseline.states[node]`.
+
+        Returns:
+            Three components, nondimensional and in the model's own frame, as the states are. A
+            burn that is NaN loses the trial.
         """
 
 

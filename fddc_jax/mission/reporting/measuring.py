@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddc_jax.constants import SECONDS_PER_DAY
+from fddc_jax.constants import SECONDS_PER_DAY, is_lunar, require_lunar
 from fddc_jax.errors import InputError
 from fddc_jax.mission.reporting import navigation, records
 from fddc_jax.mission.reporting.sources import Fleet, Subject
 from fddc_jax.requirements.altitude import Altitude
 from fddc_jax.requirements.apsides import Apolune, Perilune
-from fddc_jax.requirements.base import LOWER, UPPER, Requirement, Sense, date
+from fddc_jax.requirements.base import LOWER, UPPER, Requirement, Sense, date, satellite_groups
 from fddc_jax.requirements.bounds import Bound
 from fddc_jax.requirements.coverage import YEAR_S
 from fddc_jax.requirements.eclipse import BODIES, Shadow
@@ -74,14 +74,16 @@ def extent(requirement: Requirement, groups: Sequence[Sequence[Path]]) -> record
 
 
 def _groups(requirement: Requirement, paths: Sequence[Path]) -> list[list[Path]]:
-    groups = ([paths[number] for number in group] for group in requirement._groups(len(paths)))
+    groups = (
+        [paths[number] for number in group] for group in satellite_groups(requirement, len(paths))
+    )
     return [group for group in groups if group and np.diff(shared_span(group)) > 0]
 
 
 def _check_sites(fleet: Fleet, paths: Sequence[Path], sites: Mapping[Site, float]) -> None:
     if not sites:
         return
-    fleet.sky.constants._require_lunar("sites lie on the Moon, and suit", "Drop them.")
+    require_lunar(fleet.sky.constants, "sites lie on the Moon, and suit", "Drop them.")
     if not fleet.sky.dated:
         raise InputError(NEEDS_EPOCH)
     if paths and np.diff(shared_span(paths)) <= 0:
@@ -106,8 +108,8 @@ def _satellite(subject: Subject, fleet: Fleet) -> records.SatelliteReport:
     if (path := subject.path) is None:
         return records.SatelliteReport(subject.name, subject.status)
     sky, alone = fleet.sky, [[path]]
-    has_surface, is_lunar = sky.surface > 0, sky.constants._is_lunar
-    has_moon = has_surface and (is_lunar or sky.dated)
+    has_surface, about_moon = sky.surface > 0, is_lunar(sky.constants)
+    has_moon = has_surface and (about_moon or sky.dated)
     lowest = extreme(Altitude(about_earth=sky.about_earth), LOWER, alone)
     limb = extreme(LimbAngle(), LOWER, alone) if has_moon else None
     nearest, farthest = (extent(k(about_earth=sky.about_earth), alone) for k in (Perilune, Apolune))
@@ -116,8 +118,8 @@ def _satellite(subject: Subject, fleet: Fleet) -> records.SatelliteReport:
     return records.SatelliteReport(
         subject.name,
         subject.status,
-        perilune_km=nearest if is_lunar else None,
-        apolune_km=farthest if is_lunar else None,
+        perilune_km=nearest if about_moon else None,
+        apolune_km=farthest if about_moon else None,
         lowest_altitude_km=lowest.figure if lowest and has_surface else None,
         lowest_at=_date(fleet, lowest.time) if lowest else None,
         eclipses=eclipses,

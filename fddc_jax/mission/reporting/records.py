@@ -105,7 +105,20 @@ class Approach:
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Report:
-    """What `report` found. `print` gives its tables."""
+    """What `report` found. `print` gives its tables, and the fields are the keys of its JSON.
+
+    Attributes:
+        start: The first date, or None in a model with no epoch.
+        stop: The last.
+        days: The time between them.
+        satellites: Each one's altitudes, apsides, eclipses and manoeuvres. Names carry the units.
+        sites: Each one's coverage, and its dilution of precision.
+        closest_approach: Of any two satellites: its `km`, its date and their names. It is None
+            if there is only one.
+        system: The two bodies, by name.
+        largest_separation: As `closest_approach`, for the farthest apart.
+        requirements: The `min` and `max` of each of your own, by name and in its own unit.
+    """
 
     start: str | None
     stop: str | None
@@ -145,7 +158,7 @@ class Report:
         return file
 
     def save(self, directory: str | os.PathLike[str]) -> Path:
-        """Write DIR/report.json."""
+        """Write report.json in `directory`, and return its path."""
         path = Path(directory).expanduser() / FILE_NAME
         write_atomically(path, f"{self.to_json()}\n".encode())
         return path

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ephemeris_cache import EphemerisError
 from fddc_jax.errors import InputError
@@ -81,11 +81,14 @@ def report(
         raise InputError(str(error)) from None
 
 
-def opened(source: Any) -> Solution | Sequence[str | os.PathLike[str]]:
+def opened(
+    source: "Solution | File | Sequence[File] | Result | Mapping[str, Result]",
+) -> Solution | Sequence[str | os.PathLike[str]]:
     if isinstance(source, Solution):
         return source
-    names = source if isinstance(source, list | tuple) else [source]
-    if not (names and all(isinstance(name, str | os.PathLike) for name in names)):
+    given = source if isinstance(source, list | tuple) else [source]
+    names = [name for name in given if isinstance(name, str | os.PathLike)]
+    if not names or len(names) < len(given):
         raise InputError(
             f"Cannot report on this {type(source).__name__}. Give a Solution, from fddc.solve or "
             "fddc.load_solution, the path of an OEM or SPK file, or a Result with its model= and "
@@ -102,7 +105,9 @@ def _is_result(name: str | os.PathLike[str]) -> bool:
     return os.path.isdir(os.path.expanduser(name)) or os.fspath(name).lower().endswith(".json")
 
 
-def _sites(source: Any, given: Any) -> tuple[Site, ...]:
+def _sites(
+    source: Solution | Sequence[File] | None, given: Iterable[Site] | None
+) -> tuple[Site, ...]:
     if given is None:
         return source.problem.sites if isinstance(source, Solution) else ()
     sites = tuple(given) if isinstance(given, Iterable) else (given,)
@@ -111,7 +116,11 @@ def _sites(source: Any, given: Any) -> tuple[Site, ...]:
     return distinct(sites)
 
 
-def _thresholds(source: object, sites: Sequence[Site], given: object) -> dict[Site, float]:
+def _thresholds(
+    source: Solution | Sequence[File] | None,
+    sites: Sequence[Site],
+    given: object,
+) -> dict[Site, float]:
     if given is None:
         limits = source.problem.constraints if isinstance(source, Solution) else None
         return {site: (limits.max_pdop if limits else {}).get(site, _GOOD_PDOP) for site in sites}

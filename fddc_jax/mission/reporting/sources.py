@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -84,9 +84,10 @@ def named_results(
 def from_results(named: Mapping[str, "Result"], model: "Model", sampling: "Sampling") -> Fleet:
     from fddc_jax.dynamics.ephemeris import EphemerisModel
 
-    dated = isinstance(model, EphemerisModel)
-    start = getattr(model, "epoch_et", 0.0)
-    sky = model_sky(model) if dated else circular_sky(model.constants, float(np.asarray(model.mu)))
+    if isinstance(model, EphemerisModel):
+        start, sky = model.epoch_et, model_sky(model)
+    else:
+        start, sky = 0.0, circular_sky(model.constants, float(np.asarray(model.mu)))
     fleet = Fleet([], sky, start, start + sampling.span * model.constants.time_s)
     subjects = side_by_side(lambda name: _flown(name, named[name], model, sampling, fleet), named)
     return fleet._replace(subjects=subjects)
@@ -102,8 +103,9 @@ def empty_fleet(solution: Solution, kernel: KernelPath = None) -> Fleet:
     return Fleet([], real_sky(start, stop, kernel, constants), start, stop)
 
 
-def _flown(name: str, one: Any, model: Any, sampling: Any, fleet: Fleet) -> Subject:
-    """`one` has a `status`, `manoeuvres`, and the `times` and `states` of patchpoints."""
+def _flown(
+    name: str, one: "Result | SatelliteSolution", model: "Model", sampling: "Sampling", fleet: Fleet
+) -> Subject:
     from fddc_jax.correction import reflight
     from fddc_jax.correction.patchpoints import Patchpoints
 

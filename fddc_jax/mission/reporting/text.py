@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from fddc_jax.constants import SYSTEMS
+from fddc_jax.io.formatting import aligned
 from fddc_jax.mission.reporting.records import Coverage, Eclipse, Range, Report, SatelliteReport
 
 _LONGEST = 5  # eclipses listed for each satellite and body, unless all are asked for
@@ -73,7 +74,7 @@ def _orbits(satellites: Sequence[SatelliteReport], system: str) -> str:
         )
     if system != "earth-moon" and not any(one.hidden_from_earth for one in satellites):
         rows = [row[:4] + row[7:] for row in rows]
-    return _aligned(rows)
+    return aligned(rows)
 
 
 def _burns(satellite: SatelliteReport) -> str:
@@ -81,7 +82,7 @@ def _burns(satellite: SatelliteReport) -> str:
     largest = sorted(sorted(burns, key=lambda one: -one.m_s)[:_LONGEST], key=lambda one: one.day)
     rows = [["date", "mm/s"], *([one.date, f"{1000 * one.m_s:,.2f}"] for one in largest)]
     count = f"{len(burns):,} manoeuvre{'s' * (len(burns) != 1)}"
-    lines = [f"{satellite.name}: {count}, {satellite.delta_v_m_s:.4g} m/s in all", _aligned(rows)]
+    lines = [f"{satellite.name}: {count}, {satellite.delta_v_m_s:.4g} m/s in all", aligned(rows)]
     if len(largest) < len(burns):
         lines.append("  These are the largest. The JSON lists every one.")
     return "\n".join(lines)
@@ -96,7 +97,7 @@ def _eclipses(satellite: SatelliteReport, everything: bool) -> str:
     lines = [f"{satellite.name}: {', '.join(tallies)}"]
     if shown:
         rows = map(_eclipse, sorted(shown, key=lambda one: one.day))
-        lines.append(_aligned([["start", "by the", "kind", "length", "in umbra"], *rows]))
+        lines.append(aligned([["start", "by the", "kind", "length", "in umbra"], *rows]))
     if len(shown) < len(eclipses):
         lines.append("  These are the longest. The JSON, or --all-eclipses, lists every one.")
     return "\n".join(lines)
@@ -114,7 +115,7 @@ def _site(site: Coverage) -> str:
     lines = [
         f"{site.name}: latitude {site.latitude_deg:g} deg, longitude {site.longitude_deg:g} deg, "
         f"mask {site.mask_deg:g} deg",
-        _aligned(rows),
+        aligned(rows),
     ]
     if dop := site.dilution:
         lines.append(
@@ -138,9 +139,3 @@ def _number(value: float | None, style: str) -> str:
 
 def _clock(minutes: float) -> str:
     return "{} min {:02} s".format(*divmod(round(60 * minutes), 60))
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], others)] for row in rows)
-    return "\n".join(f"  {'  '.join(cells)}" for cells in lines)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from fddc_jax.checks import is_traced
+from fddc_jax.constants import is_lunar, require_lunar
 from fddc_jax.correction.control import tracing
 from fddc_jax.correction.result import Result
 from fddc_jax.dynamics.ephemeris import EphemerisModel
@@ -23,7 +24,7 @@ from fddc_jax.mission.reporting.traced.search import Timeline
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.requirements.altitude import Altitude
 from fddc_jax.requirements.apsides import Perilune
-from fddc_jax.requirements.base import Requirement
+from fddc_jax.requirements.base import Requirement, satellite_groups
 from fddc_jax.requirements.coverage import COUNTS, InView
 from fddc_jax.requirements.eclipse import BODIES, Shadow
 from fddc_jax.requirements.evaluation import Static, checked_value
@@ -48,12 +49,12 @@ def report(
     requirements: Sequence[Requirement],
 ) -> records.Report:
     if sites:
-        model.constants._require_lunar("sites lie on the Moon, and suit", "Drop them.")
+        require_lunar(model.constants, "sites lie on the Moon, and suit", "Drop them.")
     if sites and not isinstance(model, EphemerisModel):
         raise InputError(NEEDS_EPOCH)
     tracks = [Track.of(result, model, sampling) for result in results.values()]
-    fleet, named = _Fleet(model, tracks), zip(results.items(), tracks, strict=True)
-    satellites = [_satellite(_Fleet(model, [track]), *result) for result, track in named]
+    fleet, named = _TracedFleet(model, tracks), zip(results.items(), tracks, strict=True)
+    satellites = [_satellite(_TracedFleet(model, [track]), *result) for result, track in named]
     pairs = {
         "closest_approach": lambda: _lazy(records.Approach, km=lambda: fleet.least(Separation())),
         "largest_separation": lambda: _lazy(records.Approach, km=lambda: fleet.most(Separation())),
@@ -70,7 +71,7 @@ def report(
 
 
 @dataclasses.dataclass(frozen=True)
-class _Fleet:
+class _TracedFleet:
     model: Model
     tracks: Sequence[Track]
 
@@ -83,7 +84,8 @@ class _Fleet:
     ) -> list[Found]:
         """For each set of satellites that the requirement is of."""
         groups = (
-            [self.tracks[n] for n in group] for group in requirement._groups(len(self.tracks))
+            [self.tracks[n] for n in group]
+            for group in satellite_groups(requirement, len(self.tracks))
         )
         return [_find(what, Static(requirement), sense, self.model, group) for group in groups]
 
@@ -118,9 +120,9 @@ def _find(
     return what(Timeline(live, still, grid))
 
 
-def _satellite(alone: _Fleet, name: str, result: Result) -> records.SatelliteReport:
-    is_dated, is_lunar = isinstance(alone.model, EphemerisModel), alone.model.constants._is_lunar
-    about_earth = is_dated and not is_lunar
+def _satellite(alone: _TracedFleet, name: str, result: Result) -> records.SatelliteReport:
+    is_dated, about_moon = isinstance(alone.model, EphemerisModel), is_lunar(alone.model.constants)
+    about_earth = is_dated and not about_moon
 
     def apsides(sense: int) -> records.Range:
         (ends,) = alone.find(Timeline.range_of_minima, Perilune(about_earth=about_earth), sense)
@@ -151,13 +153,13 @@ def _satellite(alone: _Fleet, name: str, result: Result) -> records.SatelliteRep
         status=lambda: result.status,
         lowest_altitude_km=lambda: alone.least(Altitude(about_earth=about_earth)),
         **fields,
-        **(lunar if is_lunar else {}),
-        **(seen if is_lunar or is_dated else {}),
+        **(lunar if about_moon else {}),
+        **(seen if about_moon or is_dated else {}),
         **(dated if is_dated else {}),
     )
 
 
-def _coverage(fleet: _Fleet, site: Site) -> records.Coverage:
+def _coverage(fleet: _TracedFleet, site: Site) -> records.Coverage:
     """Each rising and setting is a root, so the shares change smoothly with the orbits."""
 
     def shares() -> dict[str, Array]:

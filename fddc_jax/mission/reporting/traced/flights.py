@@ -11,9 +11,11 @@ import numpy as np
 from jax import Array
 
 from fddc_jax.checks import is_traced
+from fddc_jax.constants import is_lunar
 from fddc_jax.correction.flown import fly_segments
 from fddc_jax.correction.result import Result
 from fddc_jax.correction.segments import Segments
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
@@ -65,9 +67,12 @@ def snapshot(model: Model, tracks: Sequence[Track], site: Site | None, seconds: 
     positions = [track.positions(model, times) * km for track in tracks]
     if not isinstance(model, EphemerisModel):
         earth = -km * jnp.stack([jnp.cos(times), jnp.sin(times), 0 * times], axis=1)
-        return Snapshot(positions, seconds, earth, unknown, unknown, model._secondary_radius() * km)
-    bodies, ets = km * jax.vmap(model._table.with_rate)(times)[0], model._epoch + seconds
-    moon = 0 if constants._is_lunar else bodies[:, 6:]
+        return Snapshot(
+            positions, seconds, earth, unknown, unknown, interface.secondary_radius(model) * km
+        )
+    bodies = km * jax.vmap(interface.body_table(model).with_rate)(times)[0]
+    ets = interface.epoch_et(model) + seconds
+    moon = 0 if is_lunar(constants) else bodies[:, 6:]
     return Snapshot(
         [position - moon for position in positions],
         ets,
