@@ -15,6 +15,8 @@ from fddc_jax.runtime.cores import usable_cores, visible_cores
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _ONE_KERNEL = "xla_cpu_small_while_loop_byte_threshold"
+# LLVM would unroll a loop over 8 to 16 nodes or lanes whole, and then fail to vectorise it.
+_SHORT_LOOPS = "-unroll-full-max-count=7"
 _EMITTERS = "--xla_cpu_use_fusion_emitters="
 # jaxlib 0.10.2 gives wrong numbers for a matrix product fused with a sum, such as norm(R @ r), over
 # some tens of thousands of rows (jax issue 39103). An empty list of such fusions avoids it.
@@ -124,12 +126,13 @@ def _user_flags() -> str | None:
 
 
 def _with_our_flags(flags: str) -> str:
+    # XLA aborts on a flag that it does not know, so some are for the release they were tried on.
+    is_tried = _jaxlib() == "0.10.2"
     if _ONE_KERNEL not in flags:
-        option = f"{_EXTRA_OPTIONS}{_ONE_KERNEL}={2**60}"
+        option = f"{_EXTRA_OPTIONS}{_ONE_KERNEL}={2**60}" + f",{_SHORT_LOOPS}" * is_tried
         merged = flags.replace(_EXTRA_OPTIONS, f"{option},")
         flags = merged if _EXTRA_OPTIONS in flags else f"{flags} {option}"
-    # XLA aborts on a flag that it does not know, so these are for the release they were tried on.
-    if _jaxlib() == "0.10.2":
+    if is_tried:
         if _EMITTERS not in flags:
             flags += f" {_EMITTERS}false"  # a quarter less compiling, for code as fast
         kept = (flag for flag in flags.split(" ") if flag != f"--{_YNN_FUSIONS}=")
