@@ -65,9 +65,6 @@ class Manoeuvres:
         if largest is not None and not (is_number and 0 < largest < math.inf):
             raise InputError(f"manoeuvres.max is {largest!r}. Give a speed above 0.")
 
-    def _epochs(self) -> list[float]:
-        return burn_epochs(self)
-
 
 def burn_epochs(manoeuvres: Manoeuvres) -> list[float]:
     """In TDB seconds past J2000, in order. There are none for burns at apolune."""

@@ -13,6 +13,7 @@ from fddc_jax import elements, frames
 from fddc_jax.correction.mode_basis import ModeBasis
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE, TargetSet
 from fddc_jax.correction.shooting import Placed
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import about_moon
 from fddc_jax.propagation.flight import slide
@@ -89,7 +90,7 @@ def _choose(
     """Whether to step in orbital elements, and the scales of the node and of the slide."""
     orbit = elements.state_to_elements(jax.lax.stop_gradient(start), model.mu)
     bound = (orbit.a > 0) & (orbit.e < _KEPLERIAN_ECCENTRICITY)
-    bound &= orbit.a * (1 + orbit.e) < _KEPLERIAN_APOLUNE * model._hill_radius()
+    bound &= orbit.a * (1 + orbit.e) < _KEPLERIAN_APOLUNE * interface.hill_radius(model)
     turned = target_set.given[:, PHASE]
     # On an eccentric orbit the plane's slow turning can be the largest peak of its signal.
     slow = bound & (mode_basis.guess[:, FREQUENCY] ** 2 * orbit.a**3 < model.mu / 4)

@@ -11,6 +11,7 @@ from fddc_jax.correction.orbit import Orbit, Samples
 from fddc_jax.correction.peak_finder import Measured
 from fddc_jax.correction.phasors import to_polar, wrap
 from fddc_jax.correction.shooting import Shooting
+from fddc_jax.dynamics import interface
 from fddc_jax.lines.agreement import AMPLITUDE_SHARE, agree, at_forced_frequency, stands_alone
 
 _DOUBT = 0.05  # of a mode's size: the most that is put down to such a line, of which it is warned
@@ -53,9 +54,9 @@ def _may_be_blended(shooting: Shooting, orbit: Orbit, samples: Samples) -> Any:
     size = to_polar(modes.values)[:, AMPLITUDE]
     # What harms a mode is judged by the size that it is to have, if that is smaller.
     share = xp.minimum(1.0, blending.wanted_of(target_set, modes, True).amplitude / (size + 1e-300))
-    aimed = xp.concatenate([modes.values[:, :1], share[:, None] * modes.values[:, 1:]], axis=1)
+    scaled = xp.concatenate([modes.values[:, :1], share[:, None] * modes.values[:, 1:]], axis=1)
     width = shooting.segments.bin_width
-    clean = stands_alone(signals[fetched(finder.signal_of_mode)], window, width, aimed, 0 * size)
+    clean = stands_alone(signals[fetched(finder.signal_of_mode)], window, width, scaled, 0 * size)
     return xp.any(target_set.targeted & ~(clean & modes.found & ~target_set.removes))
 
 
@@ -63,7 +64,7 @@ def _may_be_forced(shooting: Shooting, orbit: Orbit) -> Any:
     """For each mode. The largest is the orbit itself, which may well be in resonance."""
     target_set, frequency = shooting.target_set, orbit.modes.values[:, FREQUENCY]
     main = xp.max(frequency * orbit.modes.largest * orbit.modes.found)
-    width, forcing = shooting.segments.bin_width, shooting.model._forcing()
+    width, forcing = shooting.segments.bin_width, interface.forcing(shooting.model)
     suspect = at_forced_frequency(frequency, main, forcing, width)
     return suspect & target_set.targeted & orbit.modes.found & (target_set.rank != 1)
 
@@ -71,7 +72,7 @@ def _may_be_forced(shooting: Shooting, orbit: Orbit) -> Any:
 def take_survey(shooting: Shooting, stage: Any, modes: Measured, samples: Samples) -> Any:
     model, segments = shooting.model, shooting.segments
     tangents = flown.find_tangents(model, segments, shooting.signals, samples.flight)
-    inputs = shooting.finder, segments, model._forcing(), samples.signals, tangents
+    inputs = shooting.finder, segments, interface.forcing(model), samples.signals, tangents
     wanted = blending.wanted_of(shooting.target_set, modes, stage > Stage.JOIN)
     return blending.take_survey(*inputs, modes, wanted)
 

@@ -35,7 +35,7 @@ class Patchpoints(eqx.Module):
 def patchpoints(
     model: Model, orbit: Any, sampling: Sampling, per_revolution: int = 3
 ) -> Patchpoints:
-    """Lay patchpoints along a periodic orbit or a torus, evenly in time.
+    """Place patchpoints along a periodic orbit or a torus, evenly in time.
 
     Args:
         model: The model in whose frame they are wanted.

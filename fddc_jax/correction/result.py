@@ -94,7 +94,7 @@ class ResultArrays(NamedTuple):
 
     @property
     def has_open_gaps(self) -> bool:
-        """The gaps never closed, so the targets were not yet aimed at."""
+        """The gaps never closed, so no step was taken towards the targets."""
         only_joins = len(self.guess_modes) == 0 and self.code == Status.STALLED
         return bool(only_joins or (self.gap > JOINED and not np.any(self.guess_modes[:, 0])))
 
@@ -131,6 +131,7 @@ class Result(eqx.Module):
 
     @property
     def states(self) -> jax.Array:
+        """Nondimensional, in the model's own frame: a row of six for each of `times`."""
         return self._report.states
 
     @property
@@ -140,6 +141,10 @@ class Result(eqx.Module):
 
     @property
     def modes(self) -> dict[str, ModeValue]:
+        """By name, each mode's frequency, amplitude and phase, as measured on this orbit.
+
+        They are in radians per nondimensional time, in the signal's unit, and in radians.
+        """
         return self._named(self._report.modes, self._report.measures, 0)
 
     @property
@@ -149,6 +154,7 @@ class Result(eqx.Module):
 
     @property
     def converged(self) -> jax.Array:
+        """Whether the targets and constraints are met, and the targets hold on a finer grid."""
         return self._report.code == Status.CONVERGED
 
     @property
@@ -158,6 +164,7 @@ class Result(eqx.Module):
 
     @property
     def iterations(self) -> jax.Array:
+        """The steps towards the targets, over every attempt. `max_iterations` holds for each."""
         return self._report.iterations
 
     @property
@@ -182,6 +189,7 @@ class Result(eqx.Module):
 
     @property
     def warnings(self) -> Any:
+        """A tuple of texts on what may be wrong, even if it converged. A batch has one a row."""
         return self._remark("warnings")
 
     @property
@@ -246,6 +254,21 @@ class Result(eqx.Module):
         if isinstance(self._remarks, Remarks):
             return getattr(self._remarks, field)
         return [getattr(remarks, field) for remarks in self._remarks]
+
+
+def arrays_of(result: Result) -> ResultArrays:
+    """This and the next two are functions, as a method would be a promise to users."""
+    return result._report
+
+
+def mode_names(result: Result) -> tuple[str, ...]:
+    return result._names
+
+
+def remarks_of(result: Result) -> Remarks:
+    """Of one satellite."""
+    assert isinstance(result._remarks, Remarks)
+    return result._remarks
 
 
 def _as_text(code: Any, names: tuple[str, ...]) -> Any:

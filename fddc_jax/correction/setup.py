@@ -19,6 +19,7 @@ from fddc_jax.correction.peak_finder import PeakFinder
 from fddc_jax.correction.segments import Segments
 from fddc_jax.correction.shooting import LEAST_HISTORY, MEASURES, Shooting
 from fddc_jax.correction.single import SingleShooting
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.propagation.cost import CHAIN_CORRECTION, CORRECTION, check_cost
@@ -42,7 +43,7 @@ def set_up(
 ) -> Shooting:
     starts, states = starts_and_states(model, state, sampling)
     check_flight(model, states, starts * getattr(sampling, "step", 0), sampling)
-    check_visible(modes, sampling, model._forcing())
+    check_visible(modes, sampling, interface.forcing(model))
     check_cost(model, states, sampling, CORRECTION if len(starts) == 1 else CHAIN_CORRECTION)
     return build(
         model,
@@ -50,7 +51,7 @@ def set_up(
         starts,
         sampling,
         modes,
-        as_target_set(modes, model._forcing()),
+        as_target_set(modes, interface.forcing(model)),
         method,
         options,
     )

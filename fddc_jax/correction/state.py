@@ -67,7 +67,7 @@ class Log(NamedTuple):
     best_merit: Real
     iterations: Count
     history: Float[Array, "iterations 2"]  # rows: merit, largest gap
-    guess: Settings  # under which the aim was taken
+    guess: Settings  # under which the guess's modes were measured
     guess_fault: Count  # why the guess could not be flown over the whole span
 
 

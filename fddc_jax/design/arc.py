@@ -10,6 +10,7 @@ import numpy as np
 
 from fddc_jax.correction.flown import fly_segments
 from fddc_jax.correction.segments import Segments
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.encke import Interpolant, coasted_tangents
@@ -90,7 +91,7 @@ class Arc:
 
     @functools.cached_property
     def _flight(self) -> Flight:
-        core = _CORE * float(self.model._secondary_radius())
+        core = _CORE * float(interface.secondary_radius(self.model))
         accuracy = Accuracy(*map(np.float64, Accuracy(core=core)))
         return fly_segments(self.model, self.segments, self.states, accuracy)[0]
 

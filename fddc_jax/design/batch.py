@@ -1,4 +1,4 @@
-"""`correct_batch`: which rows share one program, and which are corrected in turn."""
+"""`correct_batch`: which rows share one program, and which are corrected one by one."""
 
 import collections
 import contextlib
@@ -17,6 +17,7 @@ from fddc_jax.correction.options import Options
 from fddc_jax.correction.result import Result
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.design.sequential import Sequential
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.propagation.cost import CORRECTION, check_cost
@@ -73,41 +74,42 @@ def correct_batch(
     count = count_rows(models, guesses, modes)
     for one in models:  # without the states: one inside the Moon only fails itself
         check_flight(one, np.zeros((0, 6)), np.zeros(0), sampling)
-    check_visible(modes, sampling, models[0]._forcing())
+    forcing = interface.forcing(models[0])
+    check_visible(modes, sampling, forcing)
     check_cost(models[0], np.zeros((0, 6)), sampling, CORRECTION)
-    target_set = as_target_set(modes, models[0]._forcing(), (count,))
+    target_set = as_target_set(modes, forcing, (count,))
     settings = method, options, progress, checkpoint
     if len(models) == 1 and isinstance(guesses, np.ndarray):
         guesses = np.broadcast_to(guesses, (count, 6))
         if all(mode is modes[name] for name, mode in provisional(modes).items()):  # no kinds
             return run_batch(models[0], guesses, sampling, modes, target_set, *settings)
-    rows, in_turn = split(models, guesses, modes, count), Sequential(sampling, *settings)
-    in_turn.check(rows)
+    rows, sequential = split(models, guesses, modes, count), Sequential(sampling, *settings)
+    sequential.check(rows)
     results: dict[int, Result] = {}
-    if len(problems := _alike(rows, in_turn)) > 1:
+    if len(problems := _alike(rows, sequential)) > 1:
         told = progress and (
             lambda line: progress(line.replace(f"of {len(problems)}", f"of {count}"))
         )
         batch = solve_all(list(problems.values()), tuple(modes), told, checkpoint)
         for index, result in zip(problems, jax.device_get(batch), strict=True):
-            results[index] = result if result.converged else in_turn.recover(rows[index], result)
+            results[index] = result if result.converged else sequential.recover(rows[index], result)
     left = {index: row for index, row in enumerate(rows) if index not in results}
-    results |= in_turn.correct(left, count) if left else {}
+    results |= sequential.correct(left, count) if left else {}
     return stacked([results[index] for index in range(count)])
 
 
-def _alike(rows: list[Row], in_turn: Sequential) -> dict[int, Shooting]:
+def _alike(rows: list[Row], sequential: Sequential) -> dict[int, Shooting]:
     """The most rows that one program can solve: their kinds lead to problems of one shape."""
     by_guess: dict[Hashable, Mapping[str, Mode]] = {}  # a sweep of targets flies its guess once
     problems = {}
     for index, row in enumerate(rows):
         model, guess, modes = row
         key = id(model), guess.tobytes() if isinstance(guess, np.ndarray) else id(guess)
-        with contextlib.suppress(InputError):  # that row is told so in its turn
+        with contextlib.suppress(InputError):  # that row is told so when it is corrected alone
             if key not in by_guess:
-                by_guess[key] = by_kind(model, guess, in_turn.sampling, modes)
+                by_guess[key] = by_kind(model, guess, sequential.sampling, modes)
             picked = {name: _picked(modes[name], like) for name, like in by_guess[key].items()}
-            problems[index] = in_turn.set_up(row, picked)
+            problems[index] = sequential.set_up(row, picked)
     by_shape: dict[Hashable, dict[int, Shooting]] = collections.defaultdict(dict)
     for index, problem in problems.items():
         by_shape[_shape(_with_length(problem, 0))][index] = problem

@@ -6,10 +6,11 @@ from fddc_jax import rules
 from fddc_jax.correction import reflight
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.design.arc import Arc
-from fddc_jax.manoeuvres import Manoeuvres
+from fddc_jax.manoeuvres import Manoeuvres, burn_epochs
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.requirements.apsides import Apolune
 from fddc_jax.requirements.base import LOWER
+from fddc_jax.requirements.bounds import Bound
 
 _AT_APOLUNE = 0.15  # radians of a circular orbit there: a patchpoint so near it will do
 
@@ -41,8 +42,9 @@ def with_burn_points(
 def _places(arc: Arc, manoeuvres: Manoeuvres) -> tuple[np.ndarray, np.ndarray]:
     """Times in order, and how far from each its burn may be."""
     start, seconds = arc.model.epoch_et, arc.model.constants.time_s
-    if epochs := manoeuvres._epochs():
+    if epochs := burn_epochs(manoeuvres):
         return (np.array(epochs) - start) / seconds, np.zeros(len(epochs))
-    found = Apolune(about_earth=arc.sky.about_earth)._events([arc.path], LOWER, reach=np.inf)
+    apolune = Bound("apolune", Apolune(about_earth=arc.sky.about_earth), LOWER)
+    found = apolune.events([arc.path], reach=np.inf)
     leeway = _AT_APOLUNE * np.sqrt(found.margins**3 / arc.sky.gm)
     return (found.times - start) / seconds, leeway / seconds

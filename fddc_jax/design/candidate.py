@@ -15,6 +15,7 @@ from fddc_jax.correction.mode_basis import choose_basis
 from fddc_jax.correction.modes import PHASE, Mode
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.phasors import to_polar
+from fddc_jax.correction.result import arrays_of
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.state import Run
 from fddc_jax.design.arc import Arc
@@ -50,7 +51,7 @@ class Candidate:
     def of(cls, name: str, corrector: Corrector, outcome: Outcome) -> Self:
         """A chain that never closed is taken back to its guess, as it may have strayed far."""
         assert outcome.shooting is not None
-        if outcome.result._report.has_open_gaps:
+        if arrays_of(outcome.result).has_open_gaps:
             return cls(name, corrector, outcome.modes, outcome.shooting)
         return cls(name, corrector, outcome.modes, outcome.shooting)._after(outcome)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import equinox as eqx
 
 from fddc_jax.correction.patchpoints import Patchpoints
+from fddc_jax.correction.result import arrays_of
 from fddc_jax.design import phases
 from fddc_jax.design.candidate import Candidate
 from fddc_jax.design.corrector import Outcome
@@ -71,7 +72,7 @@ class Designer:
         """None at all if one has failed past mending. Slack or burns may yet join a chain."""
         candidates = []
         for name, outcome in outcomes.items():
-            if outcome.shooting is None or outcome.result._report.is_refused:
+            if outcome.shooting is None or arrays_of(outcome.result).is_refused:
                 return []
             candidates.append(Candidate.of(name, self.job.correctors[name], outcome))
             if not (candidates[-1].is_corrected or len(outcome.result.times) > 1):
@@ -85,8 +86,10 @@ class Designer:
         done: "Outcomes",
         loop: DesignLoop,
     ) -> list[Candidate]:
+        if not (groups := free_groups(satellites)):
+            return candidates
         terms, paths = loop.terms(candidates), [one.arc.path for one in candidates]
-        leads = phases.best_leads(paths, free_groups(satellites), terms)
+        leads = phases.best_leads(paths, groups, terms)
         if not leads.any():
             return candidates
         loop.tell(f"moving the main phase by {', '.join(f'{lead:+.4g}' for lead in leads)} turns")
@@ -127,6 +130,6 @@ def _as_from(outcome: Outcome, first: Outcome | None, satellite: Satellite) -> O
     """With the guess that the user knows, and not the one that the last correction began at."""
     if first is None:
         return outcome._replace(guess=satellite.state)
-    measured = first.result._report.guess_modes
-    result = eqx.tree_at(lambda r: r._report.guess_modes, outcome.result, measured)
+    measured = arrays_of(first.result).guess_modes
+    result = eqx.tree_at(lambda r: arrays_of(r).guess_modes, outcome.result, measured)
     return first._replace(result=result)

@@ -53,12 +53,11 @@ def remedy(
     answer: Answer,
     variables: Sequence[Variables],
     terms: Sequence[Term],
+    broken: Sequence[Term],
     modes: Sequence[Mapping[str, Mode]],
     held: Sequence[str],
 ) -> str:
-    """What to release. `held` names the satellites whose main phase is given."""
-    pairs = list(zip(terms, answer.model.margins, strict=True))
-    broken = [t for t, margins in pairs if t.bound.limit is not None and margins.worst < -t.spare]
+    """What to release to meet the `broken` terms. `held` names satellites given a main phase."""
     if held and any(term.bound.requirement.turns_with_phase for term in broken):
         if len(variables) > 1:
             return (

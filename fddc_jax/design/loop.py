@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from fddc_jax.correction.options import Options
-from fddc_jax.correction.result import Remarks, Result
+from fddc_jax.correction.result import Remarks, Result, arrays_of, mode_names, remarks_of
 from fddc_jax.correction.status import Status
 from fddc_jax.design import explaining
 from fddc_jax.design.candidate import Candidate
@@ -19,6 +19,7 @@ from fddc_jax.design.variables import Variables
 from fddc_jax.epochs import format_epoch
 from fddc_jax.errors import InputError
 from fddc_jax.manoeuvres import Manoeuvre, Price
+from fddc_jax.requirements.base import satellite_groups
 from fddc_jax.requirements.bounds import Bound, breaches
 from fddc_jax.requirements.specification import Specification
 from fddc_jax.run.checkpoint import Checkpoint
@@ -71,12 +72,13 @@ class DesignLoop:
     tell: Progress
 
     def terms(self, candidates: Sequence[Candidate]) -> list[Term]:
+        """Scaled on these very flights, so a new phase or a new patchpoint needs new terms."""
         paths, arc = [one.arc.path for one in candidates], candidates[0].arc
         km = float(arc.units[0] * arc.model.constants.length_km)
         terms = [
             Term.of(bound, group, paths, km)
             for bound in self.limits + self.figures
-            for group in bound.requirement._groups(len(paths))
+            for group in satellite_groups(bound.requirement, len(paths))
         ]
         # An objective's figures share a unit, and so must share a scale.
         scale = max((term.scale for term in terms if term.bound.limit is None), default=0.0)
@@ -179,7 +181,8 @@ class DesignLoop:
             )
         else:
             modes, status = [one.modes for one in candidates], Status.INFEASIBLE
-            remedy = explaining.remedy(answer, variables, terms, modes, self.held)
+            broken = [term for term, _ in design.breaches]
+            remedy = explaining.remedy(answer, variables, terms, broken, modes, self.held)
             text = f"No orbit was found within the constraints. The best has {breach}. {remedy}"
         return [_with_status(_finished(one), status, text) for one in candidates]
 
@@ -197,9 +200,9 @@ def unconfirmed(outcomes: dict[str, Outcome]) -> dict[str, Outcome]:
 
 def _with_status(outcome: Outcome, status: Status, message: str) -> Outcome:
     result = outcome.result
-    report = result._report._replace(code=jax.device_put(np.array(status)))
-    remarks = result._remarks._replace(message=message)
-    return outcome._replace(result=Result(result.times, report, result._names, remarks))
+    report = arrays_of(result)._replace(code=jax.device_put(np.array(status)))
+    remarks = remarks_of(result)._replace(message=message)
+    return outcome._replace(result=Result(result.times, report, mode_names(result), remarks))
 
 
 def _with_more_spare(term: Term, candidates: Sequence[Candidate]) -> Term:
@@ -240,4 +243,5 @@ def _finished(
     spent = ["The design reached max_iterations, so its objective may not be at its best."]
     warnings = (*result.warnings, *spent * is_cut_short)
     remarks = Remarks(result.message, warnings, manoeuvres, prices)
-    return one.outcome._replace(result=Result(result.times, result._report, result._names, remarks))
+    result = Result(result.times, arrays_of(result), mode_names(result), remarks)
+    return one.outcome._replace(result=result)

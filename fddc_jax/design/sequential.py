@@ -18,6 +18,7 @@ from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.status import Status
 from fddc_jax.design.corrector import Corrector, Guess, Outcome
 from fddc_jax.design.recoveries import correct_and_recover
+from fddc_jax.dynamics import interface
 from fddc_jax.errors import InputError
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.run.batch_inputs import Row
@@ -29,10 +30,8 @@ class _RowCorrector(Corrector):
     def set_up(self, guess: Guess, modes: Mapping[str, Mode]) -> Shooting:
         """A state inside the Moon is let through, to fail by itself."""
         starts, states = starts_and_states(self.model, guess, self.sampling)
-        target_set, settings = (
-            as_target_set(modes, self.model._forcing()),
-            (self.method, self.options),
-        )
+        target_set = as_target_set(modes, interface.forcing(self.model))
+        settings = self.method, self.options
         return build(self.model, states, starts, self.sampling, modes, target_set, *settings)
 
 
@@ -83,7 +82,7 @@ class Sequential(NamedTuple):
 
     def _without_modes(self, row: Row, message: str) -> Result:
         problem = self.set_up(row, provisional(row.modes))
-        sizes = len(row.model._forcing()), problem.history
+        sizes = len(interface.forcing(row.model)), problem.history
         report = ResultArrays.unflown(problem.guess, len(row.modes), Status.LOST_MODE, *sizes)
         times, report = jax.device_put((problem.segments.patch_times, report))
         return Result(times, report, tuple(row.modes), Remarks(message))

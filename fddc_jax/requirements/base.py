@@ -104,9 +104,6 @@ class Requirement(abc.ABC):
         """An event, as it is named in a message."""
         return f"{self.name} of {figure:,.6g} {self.unit}".rstrip() + f" on {date(time)}"
 
-    def _groups(self, count: int) -> list[tuple[int, ...]]:
-        return satellite_groups(self, count)
-
     def _along(self, paths: Sequence[Path]) -> Callable[[np.ndarray], np.ndarray]:
         """The value as a function of time."""
         if type(self).value.__module__.startswith("fddc_jax."):  # ours run in NumPy too

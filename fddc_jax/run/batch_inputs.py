@@ -8,7 +8,8 @@ import numpy as np
 
 from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.patchpoints import Patchpoints
-from fddc_jax.correction.result import Result
+from fddc_jax.correction.result import Result, arrays_of, mode_names, remarks_of
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
@@ -83,7 +84,7 @@ def split(models: list[Model], guesses: Any, modes: Mapping[str, Mode], count: i
 
         model = models[index % len(models)]
         if pressure := pressure_by_row(model, count):
-            model = model._with(jax.tree.map(own, pressure))
+            model = interface.with_force(model, jax.tree.map(own, pressure))
         targets = {name: jax.tree.map(own, mode) for name, mode in modes.items()}
         return Row(model, guesses[index % len(guesses)], targets)
 
@@ -112,9 +113,9 @@ def stacked(results: Sequence[Result]) -> Result:
             place[: len(row)] = row
         return padded
 
-    arrays = jax.device_get([(result.times, result._report) for result in results])
+    arrays = jax.device_get([(result.times, arrays_of(result)) for result in results])
     times, report = jax.device_put(jax.tree.map(stack, *arrays))
-    return Result(times, report, results[0]._names, tuple(result._remarks for result in results))
+    return Result(times, report, mode_names(results[0]), tuple(map(remarks_of, results)))
 
 
 def _pressure(model: Model) -> SolarPressure | None:

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -15,6 +14,7 @@ from fddc_jax.checks import is_traced
 from fddc_jax.correction.modes import Mode, check_modes
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
 from fddc_jax.dynamics.osculating import from_elements
@@ -42,9 +42,15 @@ class Satellite(eqx.Module):
     solar_pressure: SolarPressure | None = eqx.field(default=None, kw_only=True)
 
     def _in(self, model: Model) -> Model:
-        if not isinstance(self.solar_pressure, SolarPressure | None):
-            raise InputError(f"solar_pressure is {self.solar_pressure!r}. Give a SolarPressure.")
-        return model if self.solar_pressure is None else model._with(self.solar_pressure)
+        return model_for(self, model)
+
+
+def model_for(satellite: Satellite, model: Model) -> Model:
+    """The constellation's model, with the satellite's own solar pressure if it has one."""
+    pressure = satellite.solar_pressure
+    if not isinstance(pressure, SolarPressure | None):
+        raise InputError(f"solar_pressure is {pressure!r}. Give a SolarPressure.")
+    return model if pressure is None else interface.with_force(model, pressure)
 
 
 def lay_out(
@@ -79,7 +85,7 @@ def lay_out(
         raise InputError(f"satellites, planes and phasing are {counts}. Give whole numbers.")
     if satellites % planes:
         raise InputError(f"{satellites} satellites do not fill {planes} planes. Give a multiple.")
-    laid = []
+    pattern = []
     for number in range(satellites):
         plane, slot = divmod(number, satellites // planes)
         node = math.tau * plane / planes
@@ -89,9 +95,11 @@ def lay_out(
         )
         offsets = {orbit_mode: math.remainder(anomaly, math.tau)}
         offsets[plane_mode] = math.remainder(-node, math.tau)
-        relation: Any = {"relative_to": "sat1", "phase_offsets": offsets} if number else {}
-        laid.append(Satellite(f"sat{number + 1}", from_elements(model, own), **relation))
-    return laid
+        satellite = Satellite(f"sat{number + 1}", from_elements(model, own))
+        if number:
+            satellite = dataclasses.replace(satellite, relative_to="sat1", phase_offsets=offsets)
+        pattern.append(satellite)
+    return pattern
 
 
 def with_offsets(

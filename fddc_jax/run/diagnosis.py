@@ -15,6 +15,7 @@ from fddc_jax.correction.result import Remarks, ResultArrays
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.status import Status
 from fddc_jax.correction.tracking import shares_a_peak
+from fddc_jax.dynamics import interface
 from fddc_jax.lines import remarks as lines
 from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.trajectory import moon_radius
@@ -50,7 +51,7 @@ def remarks(names: Sequence[str], shooting: Shooting, report: ResultArrays) -> R
     if report.reach.any():
         return Remarks(_out_of_reach(shooting.target_set, report), warnings)
     if forced := np.flatnonzero(report.comparison.forced).tolist():
-        about = names, shooting.model._forcing(), float(shooting.segments.bin_width)
+        about = names, interface.forcing(shooting.model), float(shooting.segments.bin_width)
         return Remarks(lines.forced(report.comparison.survey, forced[0], *about))
     return Remarks(" ".join(_reasons(names, shooting, report)), warnings)
 
@@ -117,7 +118,7 @@ def _of_lines(names: Sequence[str], shooting: Shooting, report: ResultArrays) ->
         )
     sizes = np.maximum(joint[:, AMPLITUDE], comparison.scale)
     unresolved = lines.unresolved(
-        comparison.survey, names, model._forcing(), sizes, model.constants.year
+        comparison.survey, names, interface.forcing(model), sizes, model.constants.year
     )
     yield from (
         text for name, text in unresolved.items() if shooting.target_set.targeted[names.index(name)]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fddc_jax.correction.patchpoints import Patchpoints
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.run.placement import about_moon, outline
 
@@ -18,7 +19,7 @@ _STRAYED = 0.25  # of the guess's size
 def frequencies_to_try(model: Model, guess: Patchpoints) -> list[float]:
     """A resonance has orbits at its own period, and again well to either side."""
     frequency = _main_frequency(model, guess)
-    if not (forcing := model._forcing()):
+    if not (forcing := interface.forcing(model)):
         return []
     beside = [frequency * (1 + _NEAR / 2), frequency * (1 - _NEAR / 2)]
     if resonance := _resonance(frequency, forcing):
@@ -28,7 +29,7 @@ def frequencies_to_try(model: Model, guess: Patchpoints) -> list[float]:
 
 
 def causes(model: Model, guess: Patchpoints) -> Iterator[str]:
-    frequency, forcing = _main_frequency(model, guess), model._forcing()
+    frequency, forcing = _main_frequency(model, guess), interface.forcing(model)
     days = math.tau / frequency / model.constants.day
     if resonance := _resonance(frequency, forcing):
         name, turns, cycles = resonance

@@ -9,7 +9,7 @@ from fddc_jax.correction import solver
 from fddc_jax.correction.control import tracing
 from fddc_jax.correction.implicit.rule import solve_differentiably
 from fddc_jax.correction.modes import TargetSet
-from fddc_jax.correction.result import Remarks, Result, ResultArrays
+from fddc_jax.correction.result import Remarks, Result, ResultArrays, arrays_of
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.state import Run
 from fddc_jax.errors import DesignWarning, InputError
@@ -53,7 +53,7 @@ def as_result(shooting: Shooting, names: tuple[str, ...], report: ResultArrays) 
 
 def refuse_hopeless_targets(result: Result) -> Result:
     """With no other satellite's work to lose, such a target is bad input."""
-    if not tracing() and result._report.is_refused:
+    if not tracing() and arrays_of(result).is_refused:
         raise InputError(result.message)
     return result
 

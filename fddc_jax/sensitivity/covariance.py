@@ -14,7 +14,7 @@ from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.signals import Signal
 from fddc_jax.sensitivity import display
 from fddc_jax.sensitivity.survey import QUANTITIES, build_survey, doubts, peak_values
-from fddc_jax.spectrum.peaks import Peaks
+from fddc_jax.spectrum.peaks import Peaks, is_one_table
 
 _ROUNDING = 1e-6  # of a correlation: enough for a matrix that was printed to seven digits
 
@@ -57,12 +57,12 @@ class PeakCovariance(eqx.Module):
         return _root(jnp.einsum("...ii->...i", self.phase_covariance(time)))
 
     def __repr__(self) -> str:
-        if not self.peaks._is_one_table():
+        if not is_one_table(self.peaks):
             return eqx.tree_pformat(self)
         return display.as_text(*self._table(), labels=1)
 
     def _repr_html_(self) -> str | None:
-        return display.as_html(*self._table()) if self.peaks._is_one_table() else None
+        return display.as_html(*self._table()) if is_one_table(self.peaks) else None
 
     def _table(self) -> tuple[str, display.Rows, tuple[str, ...]]:
         rows = [["peak", *(cell for name in QUANTITIES for cell in (name, "sigma"))]]

@@ -62,7 +62,7 @@ def locate(
     return search(*jax.lax.stop_gradient((table, floor, favoured)))
 
 
-class _Search(NamedTuple):
+class _Locating(NamedTuple):
     slot: Array  # the next to fill
     located: Located
     summits: Summits
@@ -72,7 +72,7 @@ class _Search(NamedTuple):
 def _search(
     capacity: int, refiner: Refiner, table: Table, floor: Floor, favoured: Array | None
 ) -> Located:
-    def add_peak(state: _Search) -> _Search:
+    def add_peak(state: _Locating) -> _Locating:
         leftover = state.located.leftover
         summits = state.summits.revised(leftover, floor.amplitude, *state.changed)
         index = summits.tallest
@@ -86,10 +86,12 @@ def _search(
         if table.window.signed:  # a peak near one end reaches the other
             wraps = (ends[0] < 2 * REACH) | (ends[1] > top - 2 * REACH)
             ends = jnp.where(wraps, 0, ends[0]), jnp.where(wraps, top, ends[1])
-        return _Search(jnp.where(index > 0, state.slot + 1, capacity), located, summits, ends)
+        return _Locating(jnp.where(index > 0, state.slot + 1, capacity), located, summits, ends)
 
     top, nothing = table.window.top, Located.none(table.window, capacity, table.at_bins)
-    first = _Search(jnp.int64(0), nothing, Summits.none(table.at_bins), (jnp.zeros(()), floor.last))
+    first = _Locating(
+        jnp.int64(0), nothing, Summits.none(table.at_bins), (jnp.zeros(()), floor.last)
+    )
     return jax.lax.while_loop(lambda state: state.slot < capacity, add_peak, first).located
 
 

@@ -26,13 +26,26 @@ class Peaks(eqx.Module):
     """A signal as mean + sum of amplitude * cos(frequency * t + phase), largest peak first.
 
     For a complex signal, read exp(i ...) for the cosine. With several columns, the amplitudes,
-    the phases, their errors, the mean and the drift have a last axis of columns. `drift` is the
-    rate of a trend that was taken out with the mean, or zero if none stood among the peaks.
+    the phases, their errors, the mean and the drift have a last axis of columns.
 
-    Frequencies are in radians per unit time, and t is zero at the first sample. The errors are
-    bounds that the truth seldom exceeds. `unresolved` marks a peak with another within three bins,
-    or within one bin of zero or Nyquist. `noise` marks one that noise or rounding could explain,
-    and the zeros that fill the arrays when the signal holds fewer peaks than were asked for.
+    The errors are bounds that the truth seldom exceeds, not standard deviations. They allow for
+    noise, leakage and rounding in the signal as given, and have no derivative.
+
+    Attributes:
+        frequency: In radians per unit time.
+        amplitude: In the signal's unit.
+        phase: In radians, at the first sample, where t is zero.
+        mean: The constant term, in the signal's unit.
+        frequency_error: The bound on each frequency's error, in radians per unit time.
+        amplitude_error: That on each amplitude's, in the signal's unit.
+        phase_error: That on each phase's, in radians.
+        unresolved: Marks a peak with another within three bins, or within one bin of zero or
+            Nyquist.
+        noise: Marks a peak that noise or rounding could explain, and the zeros that fill the
+            arrays when the signal holds fewer peaks than were asked for.
+        method: What refined the peaks: "naff" or "collocation".
+        drift: The rate of a trend that was taken out with the mean, in the signal's unit per unit
+            time, or zero if none stood among the peaks.
     """
 
     frequency: Array
@@ -49,7 +62,7 @@ class Peaks(eqx.Module):
     drift: Array = eqx.field(default_factory=lambda: jnp.zeros(()), kw_only=True)
 
     def __repr__(self) -> str:
-        if not self._is_one_table():
+        if not is_one_table(self):
             return eqx.tree_pformat(self)
         rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -57,18 +70,13 @@ class Peaks(eqx.Module):
         return "\n".join([self._title(), *lines])
 
     def _repr_html_(self) -> str:
-        if not self._is_one_table():
+        if not is_one_table(self):
             return f"<pre>{escape(repr(self))}</pre>"
         headings, *cells = self._rows()
         head = "".join(f"<th>{heading}</th>" for heading in headings)
         rows = ("".join(f"<td>{cell}</td>" for cell in row) for row in cells)
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         return f"<table><caption>{self._title()}</caption><tr>{head}</tr>{body}</table>"
-
-    def _is_one_table(self) -> bool:
-        """Not so for a batch, under a trace, or when a tree function has replaced the arrays."""
-        arrays = eqx.is_array(self.noise) and self.noise.dtype == bool
-        return arrays and self.noise.ndim == 1 and not is_traced(self)
 
     def _title(self) -> str:
         mean, drift = (
@@ -91,3 +99,9 @@ class Peaks(eqx.Module):
         flags = zip(self.unresolved.tolist(), self.noise.tolist(), strict=True)
         words = (("unresolved " * close + "noise" * weak).strip() for close, weak in flags)
         return list(zip(*columns, ["flags", *words], strict=True))
+
+
+def is_one_table(peaks: Peaks) -> bool:
+    """Not so for a batch, under a trace, or when a tree function has replaced the arrays."""
+    arrays = eqx.is_array(peaks.noise) and peaks.noise.dtype == bool
+    return arrays and peaks.noise.ndim == 1 and not is_traced(peaks)

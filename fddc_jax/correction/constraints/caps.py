@@ -37,7 +37,7 @@ class AmplitudeCaps(Constraint):
 
 
 def just_under_caps(target_set: TargetSet, options: Options) -> jax.Array:
-    """Sizes to aim at, so that an answer within tolerance does not exceed its cap."""
+    """Target amplitudes, set so that an answer within tolerance does not exceed its cap."""
     caps = target_set.values[:, CAP]
     under = jnp.maximum(caps - 2 * options.amplitude_tolerance, caps / 2)
     return jnp.where(target_set.given[:, CAP], under, jnp.inf)

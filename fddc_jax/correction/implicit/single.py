@@ -33,7 +33,7 @@ class _Point(NamedTuple):
     unknowns: Array
     settings: Settings
     steps: Array  # along the unknowns and then the parameters
-    is_anchor: Array
+    defines_slice: Array  # the first Jacobian was taken here
 
 
 def derivative(shooting: Shooting, run: Run, moving: Parameters) -> Derivative:
@@ -77,7 +77,7 @@ def _by_parameters(shooting: Shooting, run: Run, moving: Parameters) -> Array:
 
 @compiled(compiler_options=COLD)
 def _slice(first_jacobian: Array, unknowns: Array) -> tuple[Array, Array]:
-    """The projector across the slice, and the weights of the anchor's rows in the unknowns."""
+    """The projector across the slice, and the weights of the Jacobian's rows in the unknowns."""
     rows, sizes = unit_rows(first_jacobian)
     weights = unknowns @ jnp.linalg.pinv(rows, rtol=RANK_TOLERANCE)
     return null_projector(first_jacobian), weights / sizes
@@ -86,9 +86,11 @@ def _slice(first_jacobian: Array, unknowns: Array) -> tuple[Array, Array]:
 def _differences(
     shooting: Shooting, run: Run, moving: Parameters, steps: Array
 ) -> tuple[Array, Array]:
-    """Of the values and of the rows' Jacobian: at the anchor, at the aim and at the answer.
+    """Of the values and of the rows' Jacobian, at three points.
 
-    Their first axes are the point and the estimate, and their last is the direction.
+    Those are the guess as the first Jacobian saw it, the guess as its modes were measured, and the
+    answer. The results' first axes are the point and the estimate, and their last is the
+    direction.
     """
     origin, of_parameters = xp.zeros(UNKNOWNS), steps * (np.arange(len(steps)) >= UNKNOWNS)
     at_answer = steps * curvature.holds_frequencies(run)
@@ -124,7 +126,7 @@ def _probe(
     orbit, samples = evaluate(problem, placed, point.settings, recentre=True)
     zeros = xp.zeros(run.iterate.first_jacobian.rows.shape)
     rows = only_if(
-        bool(moving.size) and point.is_anchor, _rows, (problem, run, orbit, samples), zeros
+        bool(moving.size) and point.defines_slice, _rows, (problem, run, orbit, samples), zeros
     )
     return fetched((orbit.modes.values, rows))
 

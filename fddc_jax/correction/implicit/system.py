@@ -26,7 +26,7 @@ class RowPartials(NamedTuple):
 
     by_values: Array  # (rows, modes, 3)
     by_guess_values: Array
-    by_targets: Array  # (rows, the goal's values and then its locks)
+    by_targets: Array  # (rows, the target set's values and then its locks)
 
 
 class OptimalitySystem(NamedTuple):
