@@ -5,7 +5,7 @@ J J^T + damping is factored by QR of J^T, never formed: over thousands of segmen
 number passes 1e13, and forming it would lose the slow along-track modes.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,10 +17,10 @@ from fddc_jax.correction.arrays import Real, host
 class Continuity(NamedTuple):
     """J, and the block bidiagonal R with R^T R = J J^T + damping."""
 
-    transitions: Float[Array, "gaps 6 6"]  # (gaps, 6, 6)
+    transitions: Float[Array, "gaps 6 6"]
     damping: Real
     inverse_diagonal: Float[Array, "gaps 6 6"]
-    upper: Float[Array, "..."]
+    upper: Float[Array, "gaps 6 6"]
 
     def times(self, changes: jax.Array) -> jax.Array:
         """J x, for columns x shaped (patchpoints, 6, columns)."""
@@ -34,19 +34,21 @@ class Continuity(NamedTuple):
     def solve(self, right: jax.Array) -> jax.Array:
         """y with (J J^T + damping) y = right, refined once."""
 
-        def refine(y: jax.Array, _: None) -> Any:
+        def refine(y: jax.Array, _: None) -> tuple[jax.Array, None]:
             left = self.times(self.transposed_times(y)) + self.damping * y
             return y + self._substitute(right - left), None
 
         return jax.lax.scan(refine, jnp.zeros_like(right), length=2)[0]
 
     def _substitute(self, right: jax.Array) -> jax.Array:
-        def forward(carried: jax.Array, row: Any) -> Any:
+        def forward(carried: jax.Array, row: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
             inverse, upper, value = row
             solved = inverse.T @ (value - carried)
             return upper.T @ solved, solved
 
-        def backward(following: jax.Array, row: Any) -> Any:
+        def backward(
+            following: jax.Array, row: tuple[jax.Array, ...]
+        ) -> tuple[jax.Array, jax.Array]:
             inverse, upper, value = row
             solved = inverse @ (value - upper @ following)
             return solved, solved
@@ -60,10 +62,8 @@ class Bordered(NamedTuple):
     """The damped system, with the constraints' rows eliminated through their Schur complement."""
 
     continuity: Continuity
-    border: Float[Array, "..."]  # those rows
-    free: Float[
-        Array, "unknowns rows"
-    ]  # steps that move one row each and keep the gaps: (unknowns, rows)
+    border: Float[Array, "rows unknowns"]  # those rows
+    free: Float[Array, "unknowns rows"]  # steps that move one row each and keep the gaps
 
     @staticmethod
     def of(transitions: jax.Array, border: jax.Array, damping: jax.Array) -> "Bordered":
@@ -95,13 +95,15 @@ class Bordered(NamedTuple):
 def factor(transitions: jax.Array, damping: jax.Array) -> Continuity:
     eye, zero = jnp.eye(6), jnp.zeros((6, 6))
 
-    def eliminate(carried: jax.Array, following: jax.Array) -> Any:
+    def eliminate(
+        carried: jax.Array, following: jax.Array
+    ) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
         rows = jnp.block([[carried, zero], [-eye, following.T], [jnp.sqrt(damping) * eye, zero]])
         triangle = jnp.linalg.qr(rows, mode="r")
         return triangle[6:, 6:], (triangle[:6, :6], triangle[:6, 6:])
 
     following = jnp.concatenate([transitions[1:], zero[None]])
-    _, (diagonal, upper) = jax.lax.scan(eliminate, transitions[0].T, following)
+    diagonal, upper = jax.lax.scan(eliminate, transitions[0].T, following)[1]
     return Continuity(transitions, damping, jnp.linalg.inv(diagonal), upper)
 
 

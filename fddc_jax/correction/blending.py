@@ -1,6 +1,6 @@
 """Near another line, a refined peak is a blend. This finds out, and measures modes jointly."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,23 +24,21 @@ class Comparison(NamedTuple):
     made: Flag  # or else the peaks were too clean to need it, and the rest means nothing
     survey: Survey
     values: Float[Array, "modes 3"]
-    scale: Float[
-        Array, " modes"
-    ]  # of a removed mode, to judge what is left of it by; zero for the others
+    scale: Float[Array, " modes"]  # of a removed mode, to judge what is left by; else zero
     differs: Bool[Array, " modes"]  # for each targeted mode, from its values by the measure in use
     forced: Bool[Array, " modes"]  # what was picked for that mode is a forced line
 
     @staticmethod
     def none(modes: int, forcing: int) -> "Comparison":
-        zeros: Any = host.zeros(modes)
-        slots: Any = host.zeros((modes, SLOTS))
+        zeros = host.zeros(modes)
+        slots = host.zeros((modes, SLOTS))
         off = zeros > 0
         lines = Lines(slots, host.zeros((modes, SLOTS, modes + forcing)), slots)
         seen = Survey(zeros, off, ~off, lines, slots, slots > 0, slots, zeros)
         return Comparison(host.array(False), seen, host.zeros((modes, 3)), zeros, off, off)
 
 
-def wanted_of(target_set: TargetSet, modes: Measured, followed: Any) -> Wanted:
+def wanted_of(target_set: TargetSet, modes: Measured, followed: Flag) -> Wanted:
     near = xp.where(followed, modes.values[:, FREQUENCY], target_set.near)
     sizes = xp.where(target_set.given, target_set.values, xp.inf)
     return Wanted(

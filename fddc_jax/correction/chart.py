@@ -4,7 +4,6 @@ A unit step changes the orbit by about its own size, or turns a targeted phase f
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -86,7 +85,7 @@ def _chart(
 
 def _choose(
     model: Model, start: jax.Array, target_set: TargetSet, mode_basis: ModeBasis
-) -> tuple[Any, Any, Any]:
+) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Whether to step in orbital elements, and the scales of the node and of the slide."""
     orbit = elements.state_to_elements(jax.lax.stop_gradient(start), model.mu)
     bound = (orbit.a > 0) & (orbit.e < _KEPLERIAN_ECCENTRICITY)

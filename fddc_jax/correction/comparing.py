@@ -1,8 +1,7 @@
 """Whether the measure in use tells the truth about an orbit's modes."""
 
-from typing import Any
-
 from fddc_jax.correction import blending, flown
+from fddc_jax.correction.arrays import Count, Flag, ModeFlags, ModeValues
 from fddc_jax.correction.attempt import Stage
 from fddc_jax.correction.blending import Comparison
 from fddc_jax.correction.control import fetched, only_if, xp
@@ -13,13 +12,19 @@ from fddc_jax.correction.phasors import to_polar, wrap
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.dynamics import interface
 from fddc_jax.lines.agreement import AMPLITUDE_SHARE, agree, at_forced_frequency, stands_alone
+from fddc_jax.lines.survey import Survey
 
 _DOUBT = 0.05  # of a mode's size: the most that is put down to such a line, of which it is warned
 _NEARLY = 0.25  # of a bin, of the amplitude, and of half a turn: about the most that a blend errs
 
 
 def compare(
-    shooting: Shooting, stage: Any, guess: Any, orbit: Orbit, samples: Samples, last: Comparison
+    shooting: Shooting,
+    stage: Count,
+    guess: ModeValues,
+    orbit: Orbit,
+    samples: Samples,
+    last: Comparison,
 ) -> Comparison:
     """A survey is costly, so it is skipped where the peaks' places and shapes prove it needless."""
     due = shooting.compares_first | (stage > Stage.JOIN)
@@ -35,7 +40,7 @@ def compare(
     return only_if(needed, _surveyed, (shooting, stage, guess, orbit, samples), skipped)
 
 
-def _is_nearly_there(shooting: Shooting, orbit: Orbit) -> Any:
+def _is_nearly_there(shooting: Shooting, orbit: Orbit) -> Flag:
     """Such a guess may be an answer by the joint measure, from which L-NAFF would lead away."""
     target_set, (frequency, size, phase) = shooting.target_set, to_polar(orbit.modes.values).T
     misses = [
@@ -47,7 +52,7 @@ def _is_nearly_there(shooting: Shooting, orbit: Orbit) -> Any:
     return xp.all(xp.abs(xp.stack(misses, 1)) * target_set.given[:, :CAP] < nearly)
 
 
-def _may_be_blended(shooting: Shooting, orbit: Orbit, samples: Samples) -> Any:
+def _may_be_blended(shooting: Shooting, orbit: Orbit, samples: Samples) -> Flag:
     """A removed mode always may: it could have only cancelled another line."""
     target_set, modes, finder = shooting.target_set, orbit.modes, shooting.finder
     signals, window = fetched((samples.signals, finder.window))
@@ -60,16 +65,18 @@ def _may_be_blended(shooting: Shooting, orbit: Orbit, samples: Samples) -> Any:
     return xp.any(target_set.targeted & ~(clean & modes.found & ~target_set.removes))
 
 
-def _may_be_forced(shooting: Shooting, orbit: Orbit) -> Any:
+def _may_be_forced(shooting: Shooting, orbit: Orbit) -> ModeFlags:
     """For each mode. The largest is the orbit itself, which may well be in resonance."""
     target_set, frequency = shooting.target_set, orbit.modes.values[:, FREQUENCY]
     main = xp.max(frequency * orbit.modes.largest * orbit.modes.found)
     width, forcing = shooting.segments.bin_width, interface.forcing(shooting.model)
     suspect = at_forced_frequency(frequency, main, forcing, width)
-    return suspect & target_set.targeted & orbit.modes.found & (target_set.rank != 1)
+    return target_set.targeted & suspect & orbit.modes.found & (target_set.rank != 1)
 
 
-def take_survey(shooting: Shooting, stage: Any, modes: Measured, samples: Samples) -> Any:
+def take_survey(
+    shooting: Shooting, stage: Count, modes: Measured, samples: Samples
+) -> tuple[Survey, ModeValues]:
     model, segments = shooting.model, shooting.segments
     tangents = flown.find_tangents(model, segments, shooting.signals, samples.flight)
     inputs = shooting.finder, segments, interface.forcing(model), samples.signals, tangents
@@ -78,7 +85,7 @@ def take_survey(shooting: Shooting, stage: Any, modes: Measured, samples: Sample
 
 
 def _surveyed(
-    shooting: Shooting, stage: Any, guess: Any, orbit: Orbit, samples: Samples
+    shooting: Shooting, stage: Count, guess: ModeValues, orbit: Orbit, samples: Samples
 ) -> Comparison:
     target_set, modes = shooting.target_set, orbit.modes
     wanted = blending.wanted_of(target_set, modes, stage > Stage.JOIN)

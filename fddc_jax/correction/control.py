@@ -6,19 +6,23 @@ a program that it never reaches is never compiled. Under `jit` the same lines be
 
 from collections.abc import Callable, Iterable
 from operator import itemgetter
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax._src.core import trace_state_clean
+from jax.typing import ArrayLike
+from jaxtyping import PyTree
 
 from fddc_jax.checks import is_traced
+from fddc_jax.correction.arrays import Flag
 from fddc_jax.runtime.steering import computed_once
 
 R = TypeVar("R")
 T = TypeVar("T")
+_Condition: TypeAlias = Flag | int  # to a type checker, the inverse of a flag may be an int
 
 _FEW_LEAVES = 4
 
@@ -32,7 +36,7 @@ class _Arrays:
         return getattr(jnp if tracing() else np, name)
 
 
-xp: Any = _Arrays()  # NumPy in a plain call, and jax.numpy under a transformation
+xp = _Arrays()  # NumPy in a plain call, and jax.numpy under a transformation
 
 
 def fetched(tree: T) -> T:
@@ -40,13 +44,13 @@ def fetched(tree: T) -> T:
     return tree if tracing() else jax.tree.map(np.asarray, tree)
 
 
-def choose(condition: Any, first: T, second: T) -> T:
+def choose(condition: _Condition, first: T, second: T) -> T:
     if not is_traced(condition):
         return first if condition else second
     return first_that_applies([(condition, first)], second)
 
 
-def first_that_applies(cases: Iterable[tuple[Any, T]], otherwise: T) -> T:
+def first_that_applies(cases: Iterable[tuple[_Condition, T]], otherwise: T) -> T:
     cases = list(cases)
     conditions, values = [case[0] for case in cases], [case[1] for case in cases]
     if not is_traced(conditions):
@@ -56,7 +60,7 @@ def first_that_applies(cases: Iterable[tuple[Any, T]], otherwise: T) -> T:
         stacked = jnp.stack([jnp.asarray(applies, bool) for applies in conditions])
         conditions = list(computed_once(stacked))
 
-    def select(chosen: Any, *leaves: Any) -> Any:
+    def select(chosen: ArrayLike, *leaves: ArrayLike) -> ArrayLike:
         """Cases at the end that leave it as it is need no code."""
         for applies, leaf in zip(reversed(conditions), reversed(leaves), strict=True):
             chosen = chosen if leaf is chosen else jnp.where(applies, leaf, chosen)
@@ -65,19 +69,21 @@ def first_that_applies(cases: Iterable[tuple[Any, T]], otherwise: T) -> T:
     return jax.tree.map(select, otherwise, *values)
 
 
-def only_if(condition: Any, function: Callable[..., T], inputs: tuple[Any, ...], otherwise: T) -> T:
+def only_if(
+    condition: _Condition, function: Callable[..., T], inputs: tuple[PyTree, ...], otherwise: T
+) -> T:
     """`function(*inputs)`, for work that is worth skipping. It must close over no array."""
     if not is_traced(condition):
         return function(*inputs) if condition else otherwise
     arrays, static = eqx.partition(inputs, eqx.is_array)
 
-    def run(condition: Any, arrays: Any, otherwise: T) -> T:
+    def run(condition: _Condition, arrays: PyTree, otherwise: T) -> T:
         def work() -> T:
             return typed_like(otherwise, function(*eqx.combine(arrays, static)))
 
         return jax.lax.cond(condition, work, lambda: otherwise)
 
-    def run_each(size: int, batched: Any, *arguments: Any) -> Any:
+    def run_each(size: int, batched: list[PyTree], *arguments: PyTree) -> tuple[T, PyTree]:
         """One satellite of a batch at a time, or `vmap` would do the work for all of them."""
         rows, shared = eqx.partition(arguments, tuple(batched))
         if has_rows := any(jax.tree.leaves(batched)):
@@ -91,7 +97,12 @@ def only_if(condition: Any, function: Callable[..., T], inputs: tuple[Any, ...],
     return skipping(condition, arrays, otherwise)
 
 
-def repeat(going: Callable[[T], Any], step: Callable[[T], T], state: T, watch: Any = None) -> T:
+def repeat(
+    going: Callable[[T], _Condition],
+    step: Callable[[T], T],
+    state: T,
+    watch: Callable[[T], None] | None = None,
+) -> T:
     """A while loop. Outside a trace, `watch` is shown every new state."""
     if tracing():
         first = typed_like(state, jax.tree.map(jnp.asarray, state))

@@ -1,9 +1,10 @@
 """What the modes' targets mean for this guess."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxtyping import Array, Bool, Float
 
+from fddc_jax.correction.arrays import ModeValues, Real
 from fddc_jax.correction.control import xp
 from fddc_jax.correction.modes import AMPLITUDE, CAP, PHASE, TargetSet
 from fddc_jax.correction.peak_finder import Measured
@@ -23,16 +24,16 @@ class ModeBasis(NamedTuple):
     holds: Bool[Array, " modes"]  # keeps whichever of its size and phase has no target
     paired: Bool[Array, " modes"]  # is solved in its values
 
-    def coordinates(self, values: Any) -> Any:
+    def coordinates(self, values: ModeValues) -> Float[Array, "modes 3"]:
         return xp.where(self.paired[:, None], values, to_polar(values))
 
     @property
-    def angles(self) -> Any:
+    def angles(self) -> Bool[Array, "modes 3"]:
         """Which of the coordinates."""
         return ~self.paired[:, None] & (xp.arange(3) == PHASE)
 
 
-def choose_basis(target_set: TargetSet, guess: Measured, nearest: Any, hold: bool) -> ModeBasis:
+def choose_basis(target_set: TargetSet, guess: Measured, nearest: Real, hold: bool) -> ModeBasis:
     """`hold` is for a search with so few directions that a half-targeted oscillation would move
     along one line, which may never reach the circle or the ray asked for.
     """

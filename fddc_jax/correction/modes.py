@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
 from fddc_jax import rules
 from fddc_jax.checks import is_traced
-from fddc_jax.correction.arrays import host
+from fddc_jax.correction.arrays import ModeFlags, Real, host
 from fddc_jax.errors import InputError
 from fddc_jax.locks import check_locks
 from fddc_jax.propagation.sampling import Sampling
@@ -46,11 +47,11 @@ class Mode(eqx.Module):
     signal: Signal = eqx.field(static=True)
     kind: str | None = eqx.field(static=True)
     peak: int | None = eqx.field(static=True)
-    near: Any
-    frequency: Any
+    near: ArrayLike | None
+    frequency: ArrayLike | Mapping[str, ArrayLike] | None
     amplitude: Any
     phase: Any
-    max_amplitude: Any
+    max_amplitude: ArrayLike | None
 
     def __init__(
         self,
@@ -58,12 +59,12 @@ class Mode(eqx.Module):
         *,
         kind: str | None = None,
         peak: int | None = None,
-        near: Any = None,
-        frequency: Any = None,
-        period: Any = None,
-        amplitude: Any = None,
-        phase: Any = None,
-        max_amplitude: Any = None,
+        near: ArrayLike | None = None,
+        frequency: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        period: Real | None = None,
+        amplitude: ArrayLike | None = None,
+        phase: ArrayLike | None = None,
+        max_amplitude: ArrayLike | None = None,
     ):
         self.signal, self.kind, self.peak, self.near = signal, kind, peak, near
         self.frequency = rules.target_frequency(frequency, period, "Mode")
@@ -78,23 +79,19 @@ class TargetSet(NamedTuple):
 
     rank: Int[Array, " modes"]  # 0 for a mode picked by frequency
     near: Float[Array, " modes"]
-    values: Float[
-        Array, "modes 4"
-    ]  # columns FREQUENCY, AMPLITUDE, PHASE, CAP; zero where not given
+    values: Float[Array, "modes 4"]  # FREQUENCY, AMPLITUDE, PHASE, CAP; zero where not given
     given: Bool[Array, "modes 4"]
-    locks: Float[
-        Array, "modes modes"
-    ]  # (modes, modes): multiples of the others' frequencies, added to its target
+    locks: Float[Array, "modes modes"]  # multiples of the others' frequencies, added to its target
 
     @property
-    def removes(self) -> Any:
+    def removes(self) -> ModeFlags:
         return self.given[:, AMPLITUDE] & (self.values[:, AMPLITUDE] == 0)
 
     @property
-    def targeted(self) -> Any:
+    def targeted(self) -> ModeFlags:
         return self.given[:, :CAP].any(axis=1)
 
-    def frequencies(self, measured: Any) -> Any:
+    def frequencies(self, measured: Float[Array, " modes"]) -> Float[Array, " modes"]:
         """The targets, given the modes' own frequencies."""
         return self.values[:, FREQUENCY] + (self.locks * measured).sum(axis=1)
 
@@ -106,7 +103,9 @@ def check_modes(modes: Mapping[str, Mode]) -> None:
         rules.check_name(name, "A mode's name")
 
 
-def check_visible(modes: Mapping[str, Mode], sampling: Sampling, forcing: Any) -> None:
+def check_visible(
+    modes: Mapping[str, Mode], sampling: Sampling, forcing: Mapping[str, float]
+) -> None:
     check_modes(modes)
     check_locks(modes, forcing, None if is_traced(sampling) else sampling.step)
     if modes and sampling.samples < 16:
@@ -120,10 +119,10 @@ def as_target_set(
     modes: Mapping[str, Mode], forcing: Mapping[str, float], batch: tuple[int, ...] = ()
 ) -> TargetSet:
     """Stack the modes. With `batch`, each value may also be an array of that shape."""
-    arrays: Any = jnp if is_traced(modes) else np
+    arrays = jnp if is_traced(modes) else np
     shape = (*batch, len(modes))
 
-    def column(key: str, value_of: Callable[[Mode], Any]) -> Any:
+    def column(key: str, value_of: Callable[[Mode], Any]) -> Float[Array, "*batch modes"]:
         values = [value_of(mode) for mode in modes.values()]
         for name, value in zip(modes, values, strict=True):
             if value is not None and jnp.shape(value) not in ((), batch):
@@ -135,7 +134,7 @@ def as_target_set(
         rows = [arrays.broadcast_to(value, batch) for value in filled]
         return arrays.stack(rows, -1) if rows else host.zeros(shape)
 
-    def multiples(name: str) -> Any:
+    def multiples(name: str) -> Float[Array, "*batch modes"]:
         return column("frequency", lambda mode: _locks(mode).get(name))
 
     frequency = column("frequency", lambda mode: None if _locks(mode) else mode.frequency)
@@ -151,5 +150,5 @@ def as_target_set(
     )
 
 
-def _locks(mode: Mode) -> Mapping[str, Any]:
+def _locks(mode: Mode) -> Mapping[str, ArrayLike]:
     return mode.frequency if isinstance(mode.frequency, Mapping) else {}

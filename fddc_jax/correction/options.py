@@ -2,11 +2,11 @@
 
 import math
 import numbers
-from typing import Any
 
 import equinox as eqx
 
 from fddc_jax.checks import is_traced
+from fddc_jax.correction.arrays import Count, Real
 from fddc_jax.errors import InputError
 
 
@@ -29,13 +29,13 @@ class Options(eqx.Module):
         InputError: If one is not a positive number.
     """
 
-    frequency_tolerance: Any = 1e-10
-    amplitude_tolerance: Any = 1e-10
-    phase_tolerance: Any = 1e-8  # rounding alone moves a twenty-year phase by about 1e-9
-    gap_tolerance: Any = 1e-10
-    check_frequency_tolerance: Any = 1e-9
-    check_phase_tolerance: Any = 1e-6
-    max_iterations: Any = 200
+    frequency_tolerance: Real = 1e-10
+    amplitude_tolerance: Real = 1e-10
+    phase_tolerance: Real = 1e-8  # rounding alone moves a twenty-year phase by about 1e-9
+    gap_tolerance: Real = 1e-10
+    check_frequency_tolerance: Real = 1e-9
+    check_phase_tolerance: Real = 1e-6
+    max_iterations: Count = 200
 
     def __check_init__(self) -> None:
         for name, value in vars(self).items():

@@ -1,21 +1,27 @@
 """The guess for multiple shooting."""
 
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from fddc_jax import rules
 from fddc_jax.checks import is_traced
+from fddc_jax.correction.arrays import States
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.propagation.flight import hop
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.runtime.compiled import compiled
+
+if TYPE_CHECKING:
+    from fddc_jax.seeds.periodic import PeriodicOrbit
+    from fddc_jax.seeds.torus import Torus
 
 
 class Patchpoints(eqx.Module):
@@ -33,7 +39,7 @@ class Patchpoints(eqx.Module):
 
 
 def patchpoints(
-    model: Model, orbit: Any, sampling: Sampling, per_revolution: int = 3
+    model: Model, orbit: "PeriodicOrbit | Torus", sampling: Sampling, per_revolution: int = 3
 ) -> Patchpoints:
     """Place patchpoints along a periodic orbit or a torus, evenly in time.
 
@@ -73,7 +79,7 @@ def patch_times(
     return np.union1d([0], numbers[numbers < sampling.samples]) * sampling.step
 
 
-def on_samples(model: Model, guess: Patchpoints, sampling: Sampling) -> tuple[np.ndarray, Any]:
+def on_samples(model: Model, guess: Patchpoints, sampling: Sampling) -> tuple[np.ndarray, States]:
     """The patchpoints' sample numbers, and their states there."""
     if is_traced(guess.times, sampling):
         raise InputError(
@@ -102,5 +108,5 @@ def on_samples(model: Model, guess: Patchpoints, sampling: Sampling) -> tuple[np
 
 
 @compiled
-def hop_each(model: Model, times: Any, states: Any, leads: Any) -> jax.Array:
+def hop_each(model: Model, times: Array, states: Array, leads: Array) -> Array:
     return jax.vmap(functools.partial(hop, model, steps=16))(times, states, leads)

@@ -1,11 +1,11 @@
 """A mode's values are (frequency, A cos theta, A sin theta). This gives their polar form."""
 
-from typing import Any
+from jaxtyping import Array, Float
 
 from fddc_jax.correction.control import xp
 
 
-def to_polar(values: Any) -> Any:
+def to_polar(values: Float[Array, "*modes 3"]) -> Float[Array, "*modes 3"]:
     """(frequency, A, theta), with a zero derivative instead of NaN at zero amplitude."""
     frequency, cosine, sine = values[..., 0], values[..., 1], values[..., 2]
     vanished = (cosine == 0) & (sine == 0)
@@ -14,5 +14,5 @@ def to_polar(values: Any) -> Any:
     return xp.stack([frequency, amplitude, xp.arctan2(sine, cosine)], -1)
 
 
-def wrap(angle: Any, where: Any = True) -> Any:
+def wrap(angle: Array, where: Array | bool = True) -> Array:
     return angle - where * 2 * xp.pi * xp.round(angle / (2 * xp.pi))

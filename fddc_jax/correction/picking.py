@@ -1,11 +1,12 @@
 """Which peak each mode is: by its rank, by `near`, or by where it is expected to be."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from fddc_jax.correction.arrays import Real
 from fddc_jax.correction.modes import FREQUENCY, TargetSet
 from fddc_jax.spectrum.hann import MAIN_LOBE
 from fddc_jax.spectrum.refiners.base import Located, amplitude_of
@@ -38,7 +39,7 @@ class PeakHints(NamedTuple):
     expected: Expected
 
     @staticmethod
-    def of(target_set: TargetSet, expected: Expected, width: Any) -> "PeakHints":
+    def of(target_set: TargetSet, expected: Expected, width: Real) -> "PeakHints":
         # Once a mode is on its way to a target frequency, `near` no longer describes it.
         moved = target_set.given[:, FREQUENCY] & ~expected.afresh
         favoured = expected.leads * jnp.where(expected.afresh, target_set.near, expected.frequency)
@@ -52,7 +53,7 @@ class PeakHints(NamedTuple):
 
 
 class Pick(NamedTuple):
-    """See `finder.Measured`. Frequencies are in bins."""
+    """See `peak_finder.Measured`. Frequencies are in bins."""
 
     slot: jax.Array
     found: jax.Array
@@ -129,7 +130,9 @@ def _closeness(frequency: jax.Array, near: jax.Array) -> jax.Array:
     return jnp.where(distance < jnp.maximum(2.5, 0.15 * near), weight, 0.0)
 
 
-def _neighbour(frequency: Any, amplitude: Any, slot: jax.Array, leftover: jax.Array) -> jax.Array:
+def _neighbour(
+    frequency: jax.Array, amplitude: jax.Array, slot: jax.Array, leftover: jax.Array
+) -> jax.Array:
     """The largest other peak in the main lobe, whether extracted or still in the residual."""
     bins = jnp.round(frequency[slot]).astype(int) + jnp.arange(-4, 5)
     rest = jnp.hypot(*jnp.take(leftover, bins, axis=1, mode="clip"))

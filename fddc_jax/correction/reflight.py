@@ -1,9 +1,9 @@
 """A result flown again to be looked at. What cannot be flown is NaN."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from fddc_jax.correction.flown import flown_samples
 from fddc_jax.correction.patchpoints import Patchpoints
@@ -85,14 +85,18 @@ def velocity_jumps(
     return np.linalg.norm(jumps[:, 3:], axis=1)
 
 
-def converted(model: Model, states: Any, source: str, target: str, times: Any) -> np.ndarray:
+def converted(
+    model: Model, states: ArrayLike, source: str, target: str, times: ArrayLike
+) -> np.ndarray:
     return blockwise(lambda rows, at: convert(model, rows, source, target, at), states, times)
 
 
-def blockwise(function: Callable[..., Any], states: Any, times: Any) -> np.ndarray:
+def blockwise(
+    function: Callable[[np.ndarray, np.ndarray], ArrayLike], states: ArrayLike, times: ArrayLike
+) -> np.ndarray:
+    states, times = np.asarray(states), np.asarray(times)
     count = len(times)
     rows = np.minimum(np.arange(count + -count % _BLOCK), count - 1).reshape(-1, _BLOCK)
-    states, times = np.asarray(states), np.asarray(times)
     return np.concatenate([function(states[block], times[block]) for block in rows])[:count]
 
 

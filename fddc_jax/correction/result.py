@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from fddc_jax.checks import as_array, is_traced
-from fddc_jax.correction.arrays import Flag, host
+from fddc_jax.correction.arrays import Flag, States, host
 from fddc_jax.correction.blending import Comparison
 from fddc_jax.correction.control import xp
 from fddc_jax.correction.phasors import to_polar
@@ -26,9 +26,9 @@ _JOINT = MEASURES.index("joint")
 
 
 class _Sinusoid(NamedTuple):
-    frequency: Any
-    amplitude: Any
-    phase: Any
+    frequency: Array
+    amplitude: Array
+    phase: Array
 
 
 class ModeValue(_Sinusoid):
@@ -100,14 +100,15 @@ class ResultArrays(NamedTuple):
 
     @staticmethod
     def unflown(
-        states: Any, modes: int, code: Status, forcing: int = 0, history: int = LEAST_HISTORY
+        states: States, modes: int, code: Status, forcing: int = 0, history: int = LEAST_HISTORY
     ) -> "ResultArrays":
         """The guess as it was, with nothing measured. The last two are sizes, as in a batch."""
         blank, nan, off = host.full((modes, 3), np.nan), host.array(np.nan), host.zeros(modes, bool)
         counts, log = (host.array(code), host.array(0)), host.full((history, 2), np.nan)
-        flags: Any = host.array(False), host.zeros(2, int), Comparison.none(modes, forcing)
+        flags = host.array(False), host.zeros(2, int), Comparison.none(modes, forcing)
         explaining = off, off, off, *host.zeros((3, modes))
-        return ResultArrays(states, blank, blank, *counts, nan, nan, log, *flags, *explaining)
+        fields = states, blank, blank, *counts, nan, nan, log, *flags, *explaining
+        return ResultArrays._make(fields)
 
 
 class Remarks(NamedTuple):
@@ -127,7 +128,7 @@ class Result(eqx.Module):
     times: jax.Array
     _report: ResultArrays
     _names: tuple[str, ...] = eqx.field(static=True)
-    _remarks: Any = eqx.field(static=True)  # a Remarks, or a tuple of them for a batch
+    _remarks: Remarks | tuple[Remarks, ...] = eqx.field(static=True)  # a batch has one a row
 
     @property
     def states(self) -> jax.Array:
@@ -211,8 +212,8 @@ class Result(eqx.Module):
         times, report = jax.tree.map(lambda leaf: leaf[index], (self.times, self._report))
         if not is_traced(times) and (own := int(np.isfinite(times).sum())) < len(times):
             times, report = times[:own], report._replace(states=report.states[:own])
-        shared = isinstance(self._remarks, Remarks)
-        return Result(times, report, self._names, self._remarks if shared else self._remarks[index])
+        remarks = self._remarks if isinstance(self._remarks, Remarks) else self._remarks[index]
+        return Result(times, report, self._names, remarks)
 
     def __repr__(self) -> str:
         if is_traced(self) or np.ndim(self._report.code):
@@ -239,7 +240,7 @@ class Result(eqx.Module):
         notes = self.message, *self.warnings, *(price.text for price in self.prices)
         return [note for note in notes if note]
 
-    def _named(self, rows: Any, measures: Any, which: int) -> dict[str, ModeValue]:
+    def _named(self, rows: Array, measures: Array, which: int) -> dict[str, ModeValue]:
         # NumPy's slices need no compiling.
         rows, measures = (
             (rows, measures) if is_traced(rows, measures) else jax.device_get((rows, measures))
@@ -271,7 +272,7 @@ def remarks_of(result: Result) -> Remarks:
     return result._remarks
 
 
-def _as_text(code: Any, names: tuple[str, ...]) -> Any:
+def _as_text(code: Array, names: tuple[str, ...]) -> Any:
     if is_traced(code):
         return _TracedText(code, names)
     text = np.array(names)[np.asarray(code)]

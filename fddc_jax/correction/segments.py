@@ -7,8 +7,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
 
 from fddc_jax.checks import is_traced
+from fddc_jax.correction.arrays import Real, host
 from fddc_jax.spectrum.window import padded_size
 
 
@@ -18,8 +20,8 @@ class Segments(eqx.Module):
     They are either by segment, (segments, length, ...), or joined into one signal of `size`.
     """
 
-    bounds: Any  # (segments, 2): sample numbers
-    step: Any
+    bounds: Int[Array, "segments 2"]  # sample numbers
+    step: Float[Array, ""]
     length: int = eqx.field(static=True)
     size: int = eqx.field(static=True)
 
@@ -27,23 +29,23 @@ class Segments(eqx.Module):
     def of(starts: np.ndarray, samples: int, step: Any) -> "Segments":
         edges, size = np.append(starts, samples), padded_size(samples)
         length = size if len(starts) == 1 else int(np.diff(edges).max())
-        step = step if is_traced(step) else np.array(step, float)
-        return Segments(np.stack([edges[:-1], edges[1:]], 1), step, length, size)
+        bounds = host.stack([edges[:-1], edges[1:]], 1)
+        return Segments(bounds, step if is_traced(step) else host.array(step, float), length, size)
 
     @property
-    def samples(self) -> Any:
+    def samples(self) -> Int[Array, ""]:
         return self.bounds[-1, 1]
 
     @property
-    def span(self) -> Any:
+    def span(self) -> Float[Array, ""]:
         return self.step * self.samples
 
     @property
-    def bin_width(self) -> Any:
+    def bin_width(self) -> Float[Array, ""]:
         return 2 * math.pi / self.span
 
     @property
-    def patch_times(self) -> Any:
+    def patch_times(self) -> Float[Array, " segments"]:
         return self.bounds[:, 0] * self.step
 
     @property
@@ -51,7 +53,7 @@ class Segments(eqx.Module):
         """By segment. The clock stands still in the padding."""
         return jnp.minimum(self._numbers, self.bounds[:, 1:]) * self.step
 
-    def over(self, part: Any) -> "Segments":
+    def over(self, part: Real) -> "Segments":
         """The same samples, in the first part of the span."""
         return Segments(self.bounds, self.step * part, self.length, self.size)
 

@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from fddc_jax import rules
 from fddc_jax.checks import as_state, is_traced
+from fddc_jax.correction.arrays import States
 from fddc_jax.correction.constraints.caps import AmplitudeCaps
 from fddc_jax.correction.constraints.targets import ModeTargets
 from fddc_jax.correction.modes import Mode, TargetSet, as_target_set, check_visible
@@ -35,11 +36,11 @@ _NEAR = 1e-4  # from farther, the way to the nearest solution would triple a lon
 
 def set_up(
     model: Model,
-    state: Any,
+    state: Patchpoints | ArrayLike,
     sampling: Sampling,
     modes: Mapping[str, Mode],
-    method: Any,
-    options: Any,
+    method: str | None,
+    options: Options | None,
 ) -> Shooting:
     starts, states = starts_and_states(model, state, sampling)
     check_flight(model, states, starts * getattr(sampling, "step", 0), sampling)
@@ -57,7 +58,9 @@ def set_up(
     )
 
 
-def starts_and_states(model: Model, guess: Any, sampling: Sampling) -> tuple[np.ndarray, Any]:
+def starts_and_states(
+    model: Model, guess: Patchpoints | ArrayLike, sampling: Sampling
+) -> tuple[np.ndarray, States]:
     """The patchpoints' sample numbers, and their states. A single state is one patchpoint."""
     if isinstance(guess, Patchpoints):
         return on_samples(model, guess, sampling)
@@ -66,13 +69,13 @@ def starts_and_states(model: Model, guess: Any, sampling: Sampling) -> tuple[np.
 
 def build(
     model: Model,
-    states: Any,
+    states: States,
     starts: np.ndarray,
     sampling: Sampling,
     modes: Mapping[str, Mode],
     target_set: TargetSet,
-    method: Any,
-    options: Any,
+    method: str | None,
+    options: Options | None,
 ) -> Shooting:
     """`starts` are the patchpoints' sample numbers. `modes` gives only the signals and ranks."""
     if method is not None and not (isinstance(method, str) and method in MEASURES):
@@ -119,5 +122,5 @@ def _window(samples: int) -> Window:
         return jax.device_put(Window.of(samples))
 
 
-def _as_array(value: Any) -> Any:
+def _as_array(value: jax.Array | np.ndarray) -> jax.Array | np.ndarray:
     return value if is_traced(value) else np.asarray(value, float)

@@ -10,6 +10,7 @@ from equinox import AbstractClassVar
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from fddc_jax.correction.arrays import Unknowns
 from fddc_jax.correction.constraints.base import Constraint
 from fddc_jax.correction.control import fetched
 from fddc_jax.correction.mode_basis import ModeBasis
@@ -17,7 +18,7 @@ from fddc_jax.correction.modes import TargetSet
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.peak_finder import Measured, PeakFinder
 from fddc_jax.correction.segments import Segments
-from fddc_jax.correction.stepper import Descent, Search, Step
+from fddc_jax.correction.stepper import Descent, Region, Search, Step
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.signals import Signal
 from fddc_jax.spectrum.refiners import REFINERS
@@ -30,9 +31,7 @@ LEAST_HISTORY = 256  # iterations
 class Placed(NamedTuple):
     unknowns: Float[Array, "..."]
     states: Float[Array, "patchpoints 6"]  # the patchpoints that they stand for
-    to_states: Float[
-        Array, "6 unknowns"
-    ]  # (6, unknowns a patchpoint): a patchpoint's derivative by its own unknowns
+    to_states: Float[Array, "6 unknowns"]  # a patchpoint's derivative by its own unknowns
 
 
 class Shooting(eqx.Module):
@@ -51,12 +50,12 @@ class Shooting(eqx.Module):
     thin: tuple[Segments, Window] | None = None  # fewer samples, on which to solve it first
     # Without surveys, a program is half the size. A run that calls for one must stop before it.
     surveys: bool = eqx.field(static=True, default=True)
-    burns: Any = None  # (patchpoints - 1, 6): jumps that are planned, and so are no gaps
+    burns: Float[np.ndarray, "gaps 6"] | None = None  # jumps that are planned, and so are no gaps
     settles_within: ArrayLike = np.float64(np.inf)  # of its guess: a farther chain is left as it is
 
     descent: AbstractClassVar[Descent]
     search: AbstractClassVar[Search]
-    first_region: AbstractClassVar[Any]
+    first_region: AbstractClassVar[Region]
     # A step with more nonlinearity than this calls for a new Jacobian, not a secant update.
     renew_above: AbstractClassVar[float]
     larger_peaks: AbstractClassVar[int]  # to make room for, as they leak into a mode
@@ -71,7 +70,7 @@ class Shooting(eqx.Module):
     unjudged_steps: AbstractClassVar[int]
 
     @abc.abstractmethod
-    def origin(self) -> Any:
+    def origin(self) -> Array:
         """The unknowns of the guess."""
 
     @abc.abstractmethod
@@ -79,10 +78,10 @@ class Shooting(eqx.Module):
         """Zeros of the right shapes, for this many rows."""
 
     @abc.abstractmethod
-    def place(self, unknowns: Any, change: Any, mode_basis: ModeBasis) -> Placed:
+    def place(self, unknowns: Unknowns, change: Unknowns, mode_basis: ModeBasis) -> Placed:
         """Apply a step."""
 
-    def reach(self, modes: Measured) -> Any:
+    def reach(self, modes: Measured) -> Float[Array, " modes"] | float:
         """How far each mode's frequency can be moved."""
         return float("inf")
 
@@ -108,10 +107,10 @@ class Shooting(eqx.Module):
         return dataclasses.replace(self, segments=self.thin[0], finder=finder, thin=None)
 
     @staticmethod
-    def thin_samples(starts: Any, samples: int) -> int | None:
+    def thin_samples(starts: np.ndarray, samples: int) -> int | None:
         """Fewer samples, if solving on those first would save time."""
         return None
 
-    def carried_from(self, other: "Shooting", unknowns: Any) -> Any:
+    def carried_from(self, other: "Shooting", unknowns: Array) -> Array:
         """The unknowns of this problem, given those of the same one on other samples."""
         return unknowns

@@ -8,35 +8,35 @@ import numpy as np
 import optimistix as optx
 from jaxtyping import Array, Float
 
-from fddc_jax.correction.arrays import Real, host
+from fddc_jax.correction.arrays import Flag, Real, Unknowns, host
 from fddc_jax.correction.chart import UNKNOWNS, charted
 from fddc_jax.correction.mode_basis import ModeBasis
 from fddc_jax.correction.shooting import Placed, Shooting
 from fddc_jax.correction.stepper import Descent, Linearization, Search, Step, Trial, acceptable
 
 RANK_TOLERANCE = 1e-9  # rows more nearly dependent than this count as one
-_AIMED_NONLINEARITY = 0.3  # it grows in proportion to the step
+_TARGET_NONLINEARITY = 0.3  # it grows in proportion to the step
 
 
 class Radius(NamedTuple):
     radius: Real
 
     @property
-    def exhausted(self) -> Any:
+    def exhausted(self) -> Flag:
         return self.radius < 1e-5
 
     @property
-    def is_small(self) -> Any:
+    def is_small(self) -> Flag:
         """Distant targets would take hundreds of such steps."""
         return self.radius < 3e-3
 
 
-class TrustRegion(Search):
-    def init(self, y: Any, f_info_struct: Any) -> Radius:
+class TrustRegion(Search[Radius]):
+    def init(self, y: Step, f_info_struct: object) -> Radius:
         return SingleShooting.first_region
 
     def adapt(self, region: Radius, trial: Trial) -> Radius:
-        growth = _AIMED_NONLINEARITY / (trial.nonlinearity + 1e-300)
+        growth = _TARGET_NONLINEARITY / (trial.nonlinearity + 1e-300)
         fitting = trial.length * jnp.clip(growth, 0.25, 3.0)
         grown = jnp.clip(
             jnp.where(growth > 1, jnp.maximum(region.radius, fitting), fitting), 1e-4, 0.5
@@ -56,12 +56,12 @@ class SliceInverse(NamedTuple):
         rows, sizes = unit_rows(jacobian)
         return SliceInverse(basis @ jnp.linalg.pinv(rows @ basis, rtol=RANK_TOLERANCE) / sizes)
 
-    def correction(self, rows: jax.Array, gaps: Any = None) -> jax.Array:
+    def correction(self, rows: jax.Array, gaps: jax.Array | None = None) -> jax.Array:
         return -self.matrix @ rows
 
 
 class SliceNewton(Descent):
-    def step(self, step_size: Any, state: Linearization) -> Any:
+    def step(self, step_size: Any, state: Linearization) -> tuple[Step, Any]:
         """Newton's step, towards targets that are staged just near enough to fit the region."""
         inverse = SliceInverse.of(state.jacobian, state.first_jacobian)
         newton = inverse.correction(state.rows)
@@ -80,7 +80,7 @@ class SingleShooting(Shooting):
     descent: ClassVar = SliceNewton()
     search: ClassVar = TrustRegion()
     first_region: ClassVar = Radius(np.float64(0.2))
-    renew_above: ClassVar = _AIMED_NONLINEARITY / 2
+    renew_above: ClassVar = _TARGET_NONLINEARITY / 2
     larger_peaks: ClassVar = 31
     holds: ClassVar = True
     trials_are_orbits: ClassVar = True
@@ -90,12 +90,12 @@ class SingleShooting(Shooting):
     short_spans: ClassVar = (1 / 8, 1 / 24, 1 / 3)
     unjudged_steps: ClassVar = 4
 
-    def origin(self) -> Any:
-        return np.zeros(UNKNOWNS)
+    def origin(self) -> Array:
+        return host.zeros(UNKNOWNS)
 
     def no_step(self, rows: int) -> Step:
         inverse = SliceInverse(host.zeros((UNKNOWNS, rows)))
         return Step(self.origin(), host.zeros((0, 6)), host.zeros(()), inverse)
 
-    def place(self, unknowns: Any, change: Any, mode_basis: ModeBasis) -> Placed:
+    def place(self, unknowns: Unknowns, change: Unknowns, mode_basis: ModeBasis) -> Placed:
         return charted(self.model, self.guess[0], self.target_set, mode_basis, unknowns + change)

@@ -1,7 +1,7 @@
 """All that a correction remembers between iterations. It is arrays alone, so it can be saved."""
 
 import enum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxtyping import Array, Float
 
@@ -12,7 +12,7 @@ from fddc_jax.correction.constraints.base import Rows
 from fddc_jax.correction.control import xp
 from fddc_jax.correction.mode_basis import ModeBasis
 from fddc_jax.correction.orbit import Jacobian, Orbit, Settings
-from fddc_jax.correction.stepper import Step
+from fddc_jax.correction.stepper import Region, Step
 
 
 class FirstJacobian(NamedTuple):
@@ -41,7 +41,7 @@ class Iterate(NamedTuple):
     jacobian: Jacobian
     fresh: Flag  # the Jacobian was computed here, not carried here by secant updates
     first_jacobian: FirstJacobian
-    region: Any  # the search's
+    region: Region
     step: Step
     stay: Flag  # the next trial is of this same point, for a new Jacobian or under new settings
     progress: Progress
@@ -128,12 +128,12 @@ class Run(NamedTuple):
     settling: Settling
 
     @property
-    def is_at_guess(self) -> Any:
+    def is_at_guess(self) -> Flag:
         """The next trial is the first of all."""
         return (self.attempt.stage == Stage.JOIN) & (self.iterate.progress.record == xp.inf)
 
     @property
-    def picks_afresh(self) -> Any:
+    def picks_afresh(self) -> Flag:
         """The next trial has no orbit before it to follow the modes from."""
         first = self.iterate.stay & (self.iterate.progress.steps == 0)
         return (self.attempt.stage == Stage.JOIN) | (self.attempt.afresh & first)

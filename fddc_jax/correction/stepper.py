@@ -7,15 +7,16 @@ linearization is handed in.
 
 import abc
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import optimistix as optx
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from fddc_jax.correction.arrays import Real
+from fddc_jax.correction.arrays import Flag, Real
+from fddc_jax.correction.control import xp
 from fddc_jax.runtime.compiled import COLD, compiled
 
 
@@ -29,13 +30,35 @@ class Linearization(NamedTuple):
     first_jacobian: Float[Array, "rows unknowns"]  # the rows' Jacobian at the guess
 
 
+class Inverse(Protocol):
+    """Of a linearization."""
+
+    def correction(self, rows: Array, gaps: Array) -> Array:
+        """The step that would mend these."""
+
+
+class Region(Protocol):
+    """How far the linear model is trusted."""
+
+    @property
+    def exhausted(self) -> Flag:
+        """No step is short enough to help."""
+
+    @property
+    def is_small(self) -> Flag:
+        """Its steps are too short for distant targets."""
+
+
+R = TypeVar("R", bound=Region)
+
+
 class Step(NamedTuple):
     """From the accepted iterate."""
 
     change: Float[Array, " unknowns"]  # of the unknowns
     gaps: Float[Array, "gaps 6"]  # that the linear model expects after it
     bend: Real  # the relative size of its second-order effects
-    inverse: Any  # of that model: `.correction(rows, gaps)` is the step that would mend those
+    inverse: Inverse  # of that model
 
 
 class Trial(NamedTuple):
@@ -52,26 +75,39 @@ class Trial(NamedTuple):
     informative: Real  # 1 if it says anything about the size of the next step, else 0
 
 
-def acceptable(nonlinearity: Any) -> Any:
-    return nonlinearity < 1
+class _Evaluation(Protocol):
+    """Optimistix's record of the function at a point."""
+
+    @property
+    def residual(self) -> Trial: ...
+
+
+def acceptable(nonlinearity: Real) -> Bool[Array, ""]:
+    return xp.less(nonlinearity, 1)
 
 
 class Descent(optx.AbstractDescent):
     """A minimum-norm step. `step` takes the search's region, and gives a `Step`."""
 
-    def init(self, y: Any, f_info_struct: Any) -> Linearization:
+    def init(self, y: Step, f_info_struct: _Evaluation) -> Linearization:
         return jax.tree.map(jnp.zeros_like, f_info_struct.residual.linearization)
 
-    def query(self, y: Any, f_info: Any, state: Linearization) -> Linearization:
+    def query(self, y: Step, f_info: _Evaluation, state: Linearization) -> Linearization:
         return f_info.residual.linearization
 
 
-class Search(optx.AbstractSearch):
-    """Its state and its step size are one region, which has `.exhausted` and `.is_small`."""
+class Search(optx.AbstractSearch, Generic[R]):
+    """Its state and its step size are one `Region`."""
 
     def step(
-        self, first_step: Any, y: Any, y_eval: Any, f_info: Any, f_eval_info: Any, state: Any
-    ) -> Any:
+        self,
+        first_step: Flag,
+        y: Step,
+        y_eval: Step,
+        f_info: _Evaluation,
+        f_eval_info: _Evaluation,
+        state: R,
+    ) -> tuple[Any, Array, Any, R]:
         trial = f_eval_info.residual
         adapted = self.adapt(state, trial)
         region = jax.tree.map(
@@ -80,14 +116,14 @@ class Search(optx.AbstractSearch):
         return region, acceptable(trial.nonlinearity), optx.RESULTS.successful, region
 
     @abc.abstractmethod
-    def adapt(self, region: Any, trial: Trial) -> Any:
+    def adapt(self, region: R, trial: Trial) -> R:
         """The region for the next step."""
 
 
 class _GaussNewton(optx.AbstractGaussNewton):
     rtol: float
     atol: float
-    norm: Callable[..., Any]
+    norm: Callable[..., Array]
     descent: Descent
     search: Search
     verbose: Callable[..., None]
@@ -95,8 +131,8 @@ class _GaussNewton(optx.AbstractGaussNewton):
 
 @compiled(compiler_options=COLD)
 def next_step(
-    descent: Descent, search: Search, region: Any, last: Linearization, step: Step, trial: Trial
-) -> tuple[Step, Any]:
+    descent: Descent, search: Search[R], region: R, last: Linearization, step: Step, trial: Trial
+) -> tuple[Step, R]:
     """Given the `trial` of a `step` from `last`, the step and the region that follow."""
     # No tolerances: those of the constraints decide when to stop.
     solver: Any = _GaussNewton(0.0, 0.0, optx.max_norm, descent, search, lambda **_: None)

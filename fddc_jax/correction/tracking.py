@@ -1,7 +1,8 @@
 """Keeping hold of each mode from one iterate to the next."""
 
-from typing import Any
+from jaxtyping import Array, Float
 
+from fddc_jax.correction.arrays import Flag, ModeFlags, ModeValues, Real
 from fddc_jax.correction.control import xp
 from fddc_jax.correction.mode_basis import ModeBasis
 from fddc_jax.correction.modes import AMPLITUDE, CAP, FREQUENCY, TargetSet
@@ -15,7 +16,7 @@ _SUNKEN = 0.1  # of the guess's size, under which a mode being removed is no lon
 _GRAIN = 0.25  # bins
 
 
-def afresh(target_set: TargetSet, frequency: Any, leads: Any) -> Expected:
+def afresh(target_set: TargetSet, frequency: Float[Array, " modes"], leads: ModeFlags) -> Expected:
     zeros = xp.zeros(len(target_set.rank))
     return Expected(zeros == 0, frequency, zeros, zeros, zeros, zeros, target_set.near, leads)
 
@@ -24,10 +25,10 @@ def expect(
     target_set: TargetSet,
     mode_basis: ModeBasis,
     last: Measured,
-    change: Any,
-    blur: Any,
-    bin_width: Any,
-    leads: Any,
+    change: Float[Array, "modes 3"],
+    blur: Float[Array, " modes"],
+    bin_width: Real,
+    leads: ModeFlags,
 ) -> Expected:
     """`change` is that of the modes' coordinates, and `blur` adds to the frequencies' spread."""
     then = mode_basis.coordinates(last.values) + change
@@ -54,13 +55,13 @@ def expect(
     )
 
 
-def is_lost(target_set: TargetSet, modes: Measured, unborn: Any) -> Any:
+def is_lost(target_set: TargetSet, modes: Measured, unborn: ModeFlags | bool) -> Flag:
     """A mode with an amplitude target may start from nothing, and a removed one ends there."""
     growing = target_set.given[:, AMPLITUDE] & (target_set.rank == 0) & unborn
     return xp.any(target_set.targeted & ~modes.found & ~target_set.removes & ~growing)
 
 
-def shares_a_peak(target_set: TargetSet, values: Any, found: Any) -> Any:
+def shares_a_peak(target_set: TargetSet, values: ModeValues, found: ModeFlags) -> ModeFlags:
     """For each targeted mode, whether another is the very same peak."""
     counts = target_set.targeted & found
     same = xp.all(values[:, None] == values, axis=-1) & counts

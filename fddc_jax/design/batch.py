@@ -5,15 +5,16 @@ import contextlib
 import dataclasses
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from fddc_jax.checks import is_traced
 from fddc_jax.correction.modes import Mode, as_target_set, check_modes, check_visible
 from fddc_jax.correction.options import Options
+from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.result import Result
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.design.sequential import Sequential
@@ -38,7 +39,7 @@ from fddc_jax.run.progress import Progress
 
 def correct_batch(
     model: Model | Sequence[Model],
-    states: Any,
+    states: ArrayLike | Patchpoints | Sequence[ArrayLike | Patchpoints],
     sampling: Sampling,
     modes: Mapping[str, Mode] | None = None,
     *,

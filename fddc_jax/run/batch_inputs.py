@@ -1,10 +1,11 @@
 """The arguments of a batch, row by row, and the rows' results as one."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.patchpoints import Patchpoints
@@ -14,12 +15,14 @@ from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 
+Guesses: TypeAlias = list[Patchpoints] | np.ndarray  # or rows of six numbers
+
 
 class Row(NamedTuple):
     """The arguments of one plain call."""
 
     model: Model
-    guess: Any
+    guess: Patchpoints | np.ndarray
     modes: Mapping[str, Mode]
 
 
@@ -34,8 +37,7 @@ def as_models(model: Any) -> list[Model]:
     return models
 
 
-def as_guesses(states: Any) -> Any:
-    """A list of `Patchpoints`, or an array of states."""
+def as_guesses(states: Any) -> Guesses:
     if isinstance(states, Patchpoints):
         if np.ndim(states.states) != 3:
             return [states]
@@ -64,7 +66,7 @@ def as_guesses(states: Any) -> Any:
     return states
 
 
-def count_rows(models: list[Model], guesses: Any, modes: Mapping[str, Mode]) -> int:
+def count_rows(models: list[Model], guesses: Guesses, modes: Mapping[str, Mode]) -> int:
     """One model, or one guess, serves all the rows."""
     if len({len(models), len(guesses)} - {1}) > 1:
         raise InputError(
@@ -77,9 +79,11 @@ def count_rows(models: list[Model], guesses: Any, modes: Mapping[str, Mode]) -> 
     return max([1, *(len(value) for value in numbers if np.ndim(value))])
 
 
-def split(models: list[Model], guesses: Any, modes: Mapping[str, Mode], count: int) -> list[Row]:
+def split(
+    models: list[Model], guesses: Guesses, modes: Mapping[str, Mode], count: int
+) -> list[Row]:
     def row(index: int) -> Row:
-        def own(value: Any) -> Any:
+        def own(value: ArrayLike) -> ArrayLike:
             return np.asarray(value)[index] if np.ndim(value) else value
 
         model = models[index % len(models)]

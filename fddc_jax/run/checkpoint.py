@@ -6,11 +6,12 @@ import io
 import os
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
+from jax.tree_util import PyTreeDef
+from jaxtyping import PyTree
 
 from fddc_jax.correction import flown
 from fddc_jax.correction.shooting import Shooting
@@ -29,23 +30,23 @@ class Checkpoint:
     With no folder, nothing is saved. A file that cannot be read is work to do again, not an error.
     """
 
-    def __init__(self, folder: str | os.PathLike[str] | None, shooting: Shooting, *more: Any):
+    def __init__(self, folder: str | os.PathLike[str] | None, shooting: Shooting, *more: PyTree):
         self._folder = None if folder is None else Path(folder).expanduser()
         self._shooting, self._more = shooting, more
         if self._folder:
             require_writable(self._folder)
 
-    def save(self, tree: Any) -> None:
+    def save(self, tree: PyTree) -> None:
         if self._path:
             buffer = io.BytesIO()
             np.savez(buffer, *jax.tree.leaves(tree), format=FORMAT)
             write_atomically(self._path, buffer.getvalue())
 
-    def load(self, like: Any) -> Any:
+    def load(self, like: PyTree) -> PyTree:
         """What was saved, in the structure of `like`, or None."""
         if not self._path:
             return None
-        structure: Any = jax.tree.structure(like)
+        structure: PyTreeDef = jax.tree.structure(like)
         try:
             with np.load(self._path) as file:
                 leaves = [file[f"arr_{index}"] for index in range(structure.num_leaves)]
@@ -73,7 +74,7 @@ def _code(shooting: Shooting) -> str | None:
     if is_ours(static):
         return describe(static)
 
-    def behaviour(arrays: Any) -> Any:
+    def behaviour(arrays: Shooting) -> PyTree:
         job = eqx.combine(arrays, static)
         model, state, time = job.model, job.guess[0], job.segments.step
         flight, _ = flown.fly_segments(model, job.segments, job.guess, Accuracy())

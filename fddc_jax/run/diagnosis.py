@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,8 @@ _HIGHEST_RESONANCE = 8  # those of higher order are too thin to stop the solver
 
 
 def coupling_warnings(names: Sequence[str], target_set: TargetSet) -> tuple[str, ...]:
-    both: Any = np.asarray(target_set.given)[..., [FREQUENCY, AMPLITUDE]].all(-1)
+    given = np.asarray(target_set.given)
+    both = given[..., FREQUENCY] & given[..., AMPLITUDE]
     return tuple(
         f"Mode {name} targets both frequency and amplitude. They are coupled, so there may be no "
         "orbit that has both; drop one if the run stalls."

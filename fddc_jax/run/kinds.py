@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from fddc_jax import rules
 from fddc_jax.checks import as_state, is_traced
@@ -23,10 +24,14 @@ from fddc_jax.propagation.trajectory import check_flight
 from fddc_jax.run.single_run import run_one
 from fddc_jax.spectrum.hann import MAIN_LOBE
 
+T = TypeVar("T")
+
 _SAMPLES_A_SEGMENT = 32  # multiple shooting is flown on fewer samples, down to so many
 
 
-def by_kind(model: Model, guess: Any, sampling: Sampling, modes: Mapping[str, Mode]) -> Any:
+def by_kind(
+    model: Model, guess: Patchpoints | ArrayLike, sampling: Sampling, modes: Mapping[str, Mode]
+) -> Mapping[str, Mode]:
     """The modes, with whatever their kinds leave unsaid filled in."""
     if all(map(_is_picked, modes.values())):
         return modes
@@ -86,7 +91,7 @@ def _is_picked(mode: Mode) -> bool:
     return mode.signal is not None and (mode.peak is not None or mode.near is not None)
 
 
-def _values_of(tree: Any) -> Any:
+def _values_of(tree: T) -> T:
     """Which peak a mode is has no derivative, so the values behind `grad` will do."""
     tree = jax.tree.map(lambda at: jax.lax.stop_gradient(at) if is_traced(at) else at, tree)
     if is_traced(tree):

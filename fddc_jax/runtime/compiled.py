@@ -10,19 +10,24 @@ import contextvars
 import functools
 import pickle
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar, overload
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax._src.core import trace_state_clean
+from jax.stages import Compiled, CompilerOptions, Lowered
+from jax.tree_util import PyTreeDef
+from jaxtyping import PyTree
 
 from fddc_jax.runtime import executables, store
 from fddc_jax.runtime.cores import usable_cores
 from fddc_jax.runtime.description import describe, is_ours
 from fddc_jax.runtime.notice import expect_compiling
+
+R = TypeVar("R")
 
 COLD = {"xla_backend_optimization_level": 0}  # for code that takes longer to compile than to run
 LIGHT = {"xla_backend_optimization_level": 1}  # for code that the default would make no faster
@@ -32,7 +37,20 @@ _PREPARING = contextvars.ContextVar("preparing", default=False)
 _COMPILERS = ThreadPoolExecutor(min(usable_cores(), 4))  # each holds some hundreds of megabytes
 
 
-def compiled(function: Any = None, *, compiler_options: Mapping[str, Any] | None = None) -> Any:
+class _Decorator(Protocol):
+    def __call__(self, function: Callable[..., R], /) -> Callable[..., R]: ...
+
+
+# The arguments' types are not kept: a NumPy array, or a shape, may stand for a JAX array.
+@overload
+def compiled(
+    function: Callable[..., R], *, compiler_options: Mapping[str, Any] | None = None
+) -> Callable[..., R]: ...
+@overload
+def compiled(*, compiler_options: Mapping[str, Any]) -> _Decorator: ...
+def compiled(
+    function: Callable[..., R] | None = None, *, compiler_options: Mapping[str, Any] | None = None
+) -> Callable[..., R] | _Decorator:
     """Like `equinox.filter_jit`, for a function of positional arguments.
 
     Inside another `jit`, `vmap` or `grad` it is just that, and `compiler_options` do not apply.
@@ -41,10 +59,10 @@ def compiled(function: Any = None, *, compiler_options: Mapping[str, Any] | None
         return functools.partial(compiled, compiler_options=compiler_options)
     plain = eqx.filter_jit(function)
     program = functools.partial(_Program, function, dict(compiler_options or {}))
-    program_for: Any = functools.lru_cache(_MOST_PROGRAMS)(program)
+    program_for: Callable[..., _Program] = functools.lru_cache(_MOST_PROGRAMS)(program)
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: PyTree) -> R:
         leaves, structure = jax.tree.flatten(arguments)
         if _needs_jit(leaves):
             expect_compiling()
@@ -70,30 +88,36 @@ def preparing() -> Iterator[None]:
 
 
 class _Results(NamedTuple):
-    structure: Any
-    leaves: list[Any]  # with shapes in place of arrays
+    structure: PyTreeDef
+    leaves: list[object]  # with shapes in place of arrays
 
     @property
-    def shapes(self) -> Any:
+    def shapes(self) -> PyTree:
         return self.structure.unflatten(self.leaves)
 
-    def filled(self, arrays: Any) -> Any:
+    def filled(self, arrays: Iterable[jax.Array]) -> PyTree:
         return self.structure.unflatten(_fill(self.leaves, arrays))
 
 
 class _Program:
     """One function, for one set of static values and array types."""
 
-    def __init__(self, function: Any, options: dict[str, Any], structure: Any, types: Any):
+    def __init__(
+        self,
+        function: Callable[..., PyTree],
+        options: CompilerOptions,
+        structure: PyTreeDef,
+        types: Iterable[tuple[type | tuple[int, ...], Hashable]],
+    ):
         self._function, self._options, self._structure = function, options, structure
         self._leaves = [
             jax.ShapeDtypeStruct(kind, value) if isinstance(kind, tuple) else value
             for kind, value in types
         ]
         self._lock = threading.Lock()
-        self._started: tuple[_Results, Future[Any]] | None = None
+        self._started: tuple[_Results, Future[Compiled]] | None = None
 
-    def __call__(self, arrays: list[Any]) -> Any:
+    def __call__(self, arrays: list[jax.Array]) -> PyTree:
         with self._lock:
             if self._started is None:
                 results, load = self._start()
@@ -103,7 +127,7 @@ class _Program:
             return results.shapes
         return results.filled(executable.result()(*arrays))
 
-    def _start(self) -> tuple[_Results, Callable[[], Any]]:
+    def _start(self) -> tuple[_Results, Callable[[], Compiled]]:
         """The results' layout, and the work that is left, which needs little of Python's lock."""
         folder, options = executables.folder(), self._options
         job = self._function, options, self._structure.unflatten(self._leaves)
@@ -126,11 +150,11 @@ class _Program:
             executables.load_or_compile, folder, name, lowered, options
         )
 
-    def _lower(self, suffix: str) -> tuple[_Results, Any]:
+    def _lower(self, suffix: str) -> tuple[_Results, Lowered]:
         found: list[_Results] = []
         expect_compiling()
 
-        def flat(*arrays: Any) -> Any:
+        def flat(*arrays: jax.Array) -> list[jax.Array]:
             arguments = self._structure.unflatten(_fill(self._leaves, arrays))
             leaves, structure = jax.tree.flatten(self._function(*arguments))
             shapes = [
@@ -145,7 +169,7 @@ class _Program:
         return found[0], lowered
 
 
-def _fill(leaves: list[Any], arrays: Any) -> list[Any]:
+def _fill(leaves: Iterable[object], arrays: Iterable[jax.Array]) -> list[object]:
     source = iter(arrays)
     return [next(source) if type(leaf) is jax.ShapeDtypeStruct else leaf for leaf in leaves]
 
@@ -154,7 +178,7 @@ def _rehearsing() -> bool:
     return _PREPARING.get() and trace_state_clean()
 
 
-def _needs_jit(leaves: list[Any]) -> bool:
+def _needs_jit(leaves: list[jax.Array]) -> bool:
     """An executable takes concrete arrays on the first device, and knows no debugging settings."""
     if not trace_state_clean() or any(getattr(jax.config, name) for name in _JIT_SETTINGS):
         return True
@@ -165,5 +189,5 @@ def _needs_jit(leaves: list[Any]) -> bool:
     )
 
 
-def _is_array(leaf: Any) -> bool:
+def _is_array(leaf: object) -> bool:
     return isinstance(leaf, (np.ndarray, np.generic, jax.ShapeDtypeStruct, jax.Array))

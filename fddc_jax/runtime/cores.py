@@ -6,7 +6,10 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
+
+R = TypeVar("R")
+T = TypeVar("T")
 
 
 def visible_cores() -> int:
@@ -18,7 +21,7 @@ def usable_cores(root: Path = Path("/")) -> int:
     return min([visible_cores(), *(math.ceil(quota) for quota in _quotas(root) if quota > 0)])
 
 
-def side_by_side(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """`map` on threads, for work that is mostly in compiled code or in NumPy."""
     with ThreadPoolExecutor(usable_cores()) as pool:
         return list(pool.map(function, items))

@@ -3,17 +3,18 @@
 import enum
 import os
 import types
-from typing import Any
+from collections.abc import Iterable
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 # The source of the first is digested, and the others' versions are.
 _OURS = ("fddc_jax", "ephemeris_cache", "diffrax", "equinox", "lineax", "optimistix")
 _PLAIN = (types.NoneType, bool, int, float, str, bytes, jax.ShapeDtypeStruct)
 
 
-def is_ours(tree: Any) -> bool:
+def is_ours(tree: PyTree) -> bool:
     """False if it holds a user's model or signal, which is code that no digest of ours covers."""
     try:
         describe(jax.tree.map(lambda leaf: 0 if hasattr(leaf, "dtype") else leaf, tree))
@@ -22,7 +23,7 @@ def is_ours(tree: Any) -> bool:
     return True
 
 
-def describe(value: Any) -> str:
+def describe(value: object) -> str:
     """Of a tree that `is_ours`, with `jax.ShapeDtypeStruct` in place of its arrays."""
     kind = type(value)
     if kind in _PLAIN or isinstance(value, os.PathLike | np.dtype):
@@ -35,7 +36,7 @@ def describe(value: Any) -> str:
     raise LookupError(kind)
 
 
-def _parts(value: Any) -> Any:
+def _parts(value: object) -> Iterable[object]:
     if isinstance(value, enum.Enum | float | int | str):
         return [repr(value)]
     if isinstance(value, tuple | list):
@@ -45,5 +46,5 @@ def _parts(value: Any) -> Any:
     return (value if isinstance(value, dict) else vars(value)).items()
 
 
-def _is_home(code: Any) -> bool:
+def _is_home(code: types.FunctionType | type) -> bool:
     return code.__module__.partition(".")[0] in _OURS

@@ -12,6 +12,7 @@ import jaxlib
 import numpy as np
 from jax._src.config import persistent_cache_min_compile_time_secs
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.stages import Compiled, CompilerOptions, Lowered
 from jaxlib.xla_client import get_topology_for_devices
 
 from fddc_jax.runtime import store
@@ -38,22 +39,23 @@ def machine() -> str:
     return f"{jax.__version__} {jaxlib.__version__} {device} {processor} {flags} {settings}"
 
 
-def name_of(lowered: Any, options: dict[str, Any]) -> str:
+def name_of(lowered: Lowered, options: CompilerOptions) -> str:
     return store.digest(f"{lowered.as_text()}{options}{machine()}".encode())
 
 
-def load_or_compile(folder: str, name: str, lowered: Any, options: dict[str, Any]) -> Any:
+def load_or_compile(folder: str, name: str, lowered: Lowered, options: CompilerOptions) -> Compiled:
     if content := store.fetch(folder, name):
         return load(content)
     with persistent_cache_min_compile_time_secs(math.inf):
         executable = lowered.compile(options)
-    devices = [device.id for device in executable.runtime_executable().local_devices()]
+    loaded: Any = executable.runtime_executable()
+    devices = [device.id for device in loaded.local_devices()]
     with contextlib.suppress(Exception):  # one with a host callback cannot be stored
         store.keep(folder, name, pickle.dumps((*serialize(executable), devices)))
     return executable
 
 
-def load(content: bytes) -> Any:
+def load(content: bytes) -> Compiled:
     code, arguments, results, ids = pickle.loads(content)
     if b"lapack_" in code:
         jax.jit(jax.lax.linalg.cholesky).lower(np.eye(1))  # JAX links LAPACK when it lowers a call

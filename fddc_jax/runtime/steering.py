@@ -1,12 +1,14 @@
 """Identities that steer XLA's CPU compiler. They change speed, never values."""
 
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 
+T = TypeVar("T")
 
-def rarely(condition: jax.Array, changed: Any, usual: Any) -> Any:
+
+def rarely(condition: jax.Array, changed: T, usual: T) -> T:
     """`where`, as a branch: the CPU guesses it, and goes on without waiting for the condition.
 
     It is a loop of at most one turn, because XLA would turn a `cond` back into `where`.
@@ -22,7 +24,7 @@ def settled(array: jax.Array) -> jax.Array:
     It fuses through `optimization_barrier`, but not through a loop that it cannot see is idle.
     """
 
-    def keep(carry: Any) -> Any:
+    def keep(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         return jnp.array(False), jnp.where(jnp.isnan(carry[1]), jnp.nan, carry[1])
 
     return jax.lax.while_loop(lambda carry: carry[0], keep, (jnp.isnan(array.ravel()[0]), array))[1]

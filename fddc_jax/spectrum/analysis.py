@@ -1,7 +1,6 @@
 """From any uniformly sampled signal to its refined peaks."""
 
 import numbers
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -65,7 +64,9 @@ def analyze_once(signal: ArrayLike, step: ArrayLike, peaks: int, method: str) ->
     return (_unoptimised if brief else _optimised)(*arguments)
 
 
-def _arguments(signal: Any, step: Any, peaks: Any, method: Any) -> tuple[Any, ...]:
+def _arguments(
+    signal: ArrayLike, step: ArrayLike, peaks: int, method: str
+) -> tuple[Array, Window, Array, int, str]:
     require_float64()
     if not isinstance(method, str) or method not in REFINERS:
         raise InputError(f'method is {method!r}. Use "naff" or "collocation".')
@@ -85,12 +86,12 @@ def _arguments(signal: Any, step: Any, peaks: Any, method: Any) -> tuple[Any, ..
     return window.pad(signal.T), window, as_step(step), int(peaks), method
 
 
-def _as_numbers(value: Any, name: str, kinds: str = "biufO") -> Any:
+def _as_numbers(value: object, name: str, kinds: str = "biufO") -> Array:
     remedy = "Give real or complex numbers." if "c" in kinds else "Give real numbers."
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them, or analyze a part without gaps.")
     try:
-        array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
+        array = (jnp if is_traced(value) else np).asarray(value)
         if array.dtype.kind in kinds:
             return array.astype(complex if array.dtype.kind == "c" else float)
     except (TypeError, ValueError):
@@ -98,7 +99,7 @@ def _as_numbers(value: Any, name: str, kinds: str = "biufO") -> Any:
     raise InputError(f"{name} has the type {array.dtype}. {remedy}")
 
 
-def _as_samples(array: Any) -> Any:
+def _as_samples(array: Array) -> Array:
     layout = f"signal has shape {array.shape}. Give a row for each sample"
     if array.ndim not in (1, 2) or array.shape[1:] == (0,):
         raise InputError(f"{layout}, with one or more columns; use jax.vmap for a batch.")
@@ -114,7 +115,7 @@ def _as_samples(array: Any) -> Any:
     return array
 
 
-def as_signal(signal: Any) -> Array:
+def as_signal(signal: object) -> Array:
     """One real column."""
     array = _as_numbers(signal, "signal")
     if array.ndim != 1:
@@ -122,7 +123,7 @@ def as_signal(signal: Any) -> Array:
     return _as_samples(array)
 
 
-def as_step(step: Any) -> Array:
+def as_step(step: object) -> Array:
     array = _as_numbers(step, "step")
     remedy = "Give the time between samples, as one positive number."
     if array.ndim:
@@ -152,7 +153,7 @@ def _analyze(signal: Array, window: Window, step: Array, peaks: int, method: str
     per_bin = 2 * jnp.pi / (window.count * step)
     valid = jnp.all(jnp.isfinite(fitted.mean)) & (step > 0) & (step < jnp.inf)
 
-    def reported(values: Array, empty: Any = 0.0, invalid: Any = jnp.nan) -> Array:
+    def reported(values: Array, empty: float = 0.0, invalid: float = jnp.nan) -> Array:
         """In order, with the signal's own axis of columns."""
         values = jnp.take(values, order, axis=0, fill_value=empty)
         shape = (peaks, *signal.shape[:-1]) if values.ndim > 1 else (peaks,)

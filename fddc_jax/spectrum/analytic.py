@@ -6,7 +6,7 @@ Besides the paper's 3 by 3 blocks, the Jacobian holds the effect of each subtrac
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,7 +69,7 @@ class _Tone(NamedTuple):
 def _solve(signal: np.ndarray, step: float, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
     """The two factors of the sensitivity: -inverse(dF/dxi), and dF/d(samples)."""
     components, chosen, order, degree = peaks._extraction
-    rules: Any = type(chosen)._make(map(np.asarray, chosen))
+    rules = type(chosen)._make(map(np.asarray, chosen))
     count, grid = int(rules.found.sum()), _Grid(signal.size, int(degree))
     phasors = np.asarray(components.phasor) @ np.array([1, 1j])
     tones = list(map(_Tone, np.asarray(components.frequency), abs(phasors), np.angle(phasors)))
@@ -78,7 +78,7 @@ def _solve(signal: np.ndarray, step: float, peaks: Peaks) -> tuple[np.ndarray, n
 
     rows, jacobian = np.zeros_like(shapes), np.zeros((count, 3, count, 3))
     for slot, tone in enumerate(tones[:count]):
-        rule = rules._make(field[slot] for field in rules)
+        rule = type(rules)(*(field[slot] for field in rules))
         others = (np.arange(count) < slot) | (rules.collocated[:count] & rule.collocated)
         others[slot] = False
         residual = varying - (amplitudes * others) @ shapes[:, 1]

@@ -4,7 +4,6 @@ LAPACK would factor the empty slots too, and wakes its threads for a matrix that
 """
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -44,6 +43,8 @@ def invert(matrix: Array, blocks: Array, size: int = 3) -> Array:
 
 
 @invert.defjvp
-def _tangent(size: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _tangent(
+    size: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
     inverse = invert(*primals, size)
     return inverse, -inverse @ tangents[0] @ inverse

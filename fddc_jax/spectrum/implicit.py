@@ -2,24 +2,33 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import jax
 from jax import Array
 
+Inputs = TypeVar("Inputs")
+Fixed = TypeVar("Fixed")
+
 # From (unknowns, inputs, a change of the inputs, fixed): the inverse of the conditions' Jacobian
 # to the unknowns, and the conditions' change.
-Linearization = Callable[[Array, Any, Any, Any], tuple[Array, Array]]
+Linearization: TypeAlias = Callable[[Array, Inputs, Inputs, Fixed], tuple[Array, Array]]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def follow(linearization: Linearization, unknowns: Array, inputs: Any, fixed: Any) -> Array:
+def follow(
+    linearization: Linearization[Inputs, Fixed], unknowns: Array, inputs: Inputs, fixed: Fixed
+) -> Array:
     """Unknowns that meet some conditions, as a function of the conditions' `inputs`."""
     return unknowns
 
 
 @follow.defjvp
-def _tangent(linearization: Linearization, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _tangent(
+    linearization: Linearization[Inputs, Fixed],
+    primals: tuple[Array, Inputs, Fixed],
+    tangents: tuple[Array, Inputs, Fixed],
+) -> tuple[Array, Array]:
     _, inputs, fixed = primals
     unknowns = follow(linearization, *primals)  # keeps higher derivatives right
     inverse, push = linearization(unknowns, inputs, tangents[1], fixed)

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -91,7 +90,7 @@ def _leakage(orders: int, series: Array, count: Array, offset: Array, polynomial
         [[math.perm(p, n) for n in range(orders)] for p in range(len(series))], float
     )
 
-    def horner(value: Array, term: Any) -> tuple[Array, None]:
+    def horner(value: Array, term: tuple[Array, Array | np.ndarray]) -> tuple[Array, None]:
         coefficient, factor = jnp.take(term[0], column, mode="clip"), term[1]
         return jnp.where(factor > 0, value * fraction + factor * coefficient, value), None
 
@@ -103,6 +102,8 @@ def _leakage(orders: int, series: Array, count: Array, offset: Array, polynomial
 
 
 @_leakage.defjvp
-def _next_order(orders: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _next_order(
+    orders: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
     values = _leakage(orders + 1, *primals)
     return values[:-1], values[1:] * tangents[2]

@@ -7,7 +7,7 @@ each tangent, and its transpose is another such product.
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -77,7 +77,9 @@ def as_read(readings: Array, signal: Array, window: Window, at: Array) -> Array:
 
 
 @as_read.defjvp
-def _as_sums(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _as_sums(
+    primals: tuple[Array, Array, Window, Array], tangents: tuple[Array, Array, Window, Array]
+) -> tuple[Array, Array]:
     readings, signal, window, at = primals
 
     def read(signal: Array, at: Array) -> Array:

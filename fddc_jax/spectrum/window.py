@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Array, Bool, Complex, Float, Int
 
 from fddc_jax.spectrum import hann
 
@@ -31,14 +32,14 @@ class Window(NamedTuple):
     the window, of degree zero (the mean) unless `degree` is raised.
     """
 
-    count: Any  # a float
-    weights: Any  # they sum to one, and are zero in the padding
-    tapered: Any  # the weights, with the Gaussian's transform divided out
-    centring: Any  # at each node of the table, the turn that counts time from mid-span
-    series: Any  # see `hann.signed_series`
-    polynomials: Any  # see `hann.trend_polynomials`
-    degree: Any
-    mirror: Any  # the sign of a sinusoid's mirror image, in each row of a reading
+    count: Any  # a float; `tuple.count` rules out a closer type
+    weights: Float[Array, " size"]  # they sum to one, and are zero in the padding
+    tapered: Float[Array, " size"]  # the weights, with the Gaussian's transform divided out
+    centring: Complex[Array, " nodes"]  # the turn that counts time from mid-span, in the table
+    series: Float[Array, "terms polynomials offsets"]  # see `hann.signed_series`
+    polynomials: Float[Array, "polynomials powers"]  # see `hann.trend_polynomials`
+    degree: Int[Array, ""]
+    mirror: Float[Array, " rows"]  # the sign of a sinusoid's mirror image, in each row of a reading
 
     @staticmethod
     @lru_cache(maxsize=3)
@@ -58,7 +59,9 @@ class Window(NamedTuple):
         series = hann.signed_series(samples, polynomials)
         mirror = np.zeros(2 * columns) if signed else np.tile([1.0, -1.0], columns)
         count, degree = np.float64(samples), np.int64(0)
-        return Window(count, weights, tapered, centring, series, polynomials, degree, mirror)
+        # They stay NumPy's arrays until a program takes them.
+        arrays = count, weights, tapered, centring, series, polynomials, degree, mirror
+        return Window._make(arrays)
 
     @property
     def fft_length(self) -> int:
@@ -74,7 +77,7 @@ class Window(NamedTuple):
         return 1 if self.signed else 2
 
     @property
-    def top(self) -> Any:
+    def top(self) -> Float[Array, ""]:
         """The highest frequency: Nyquist, or N if signed, for f - N is the same as f."""
         return self.count / self.gain
 
@@ -84,23 +87,23 @@ class Window(NamedTuple):
         return np.arange(self.weights.size // self.gain + 2)
 
     @property
-    def in_trend(self) -> Any:
+    def in_trend(self) -> Bool[Array, " polynomials"]:
         """Which of the polynomials are taken out."""
-        return np.arange(len(self.polynomials)) <= self.degree
+        return self.degree >= np.arange(len(self.polynomials))
 
     @property
-    def trend_rows(self) -> Any:
+    def trend_rows(self) -> Float[Array, "polynomials rows"]:
         """How each polynomial enters each row. A real one is all cosines, or all sines."""
         polynomial, row = np.indices((len(self.polynomials), self.mirror.size))
         enters = self.signed | (polynomial % 2 == row % 2)
         return (self.gain * enters).astype(float) * self.in_trend[:, None]
 
     @property
-    def inside(self) -> Any:
+    def inside(self) -> Bool[Array, " size"]:
         """Which places hold a sample."""
         return jax.lax.iota(float, self.weights.size) < self.count
 
-    def pad(self, signal: Any) -> Any:
+    def pad(self, signal: Array | np.ndarray) -> Array:
         """The signal with zeros after its last axis, in its own kind of array."""
         widths = [(0, 0)] * (signal.ndim - 1) + [(0, self.weights.size - signal.shape[-1])]
         return signal.__array_namespace__().pad(signal, widths)

@@ -1,7 +1,7 @@
 """The solver as a function that JAX can differentiate."""
 
 import warnings
-from typing import Any
+from typing import NoReturn, TypeAlias
 
 import equinox as eqx
 import jax
@@ -24,6 +24,9 @@ from fddc_jax.correction.state import Phase, Run
 from fddc_jax.correction.status import Status
 from fddc_jax.errors import DesignWarning, InputError
 from fddc_jax.propagation.tangents import check_parameter_count, split_moving
+
+# The result, the modes' values at the answer and at the guess, and the derivative.
+_Differentiated: TypeAlias = tuple[ResultArrays, tuple[Array, Array], Derivative]
 
 _UNSURE = "the answer changes too abruptly here for its second derivatives to be found"
 
@@ -63,7 +66,7 @@ def _solve_jvp(
 
 def _solve_and_differentiate(
     shooting: Shooting, moving: Parameters, by_more: bool
-) -> tuple[ResultArrays, tuple[Array, Array], Derivative]:
+) -> _Differentiated:
     """`by_more` says that it is differentiated by more than the targets."""
     run = solver.solve(shooting)
     obstacles = _obstacles(shooting, run, moving, by_more)
@@ -90,12 +93,12 @@ _as_one_program = eqx.filter_jit(_solve_and_differentiate)
 
 
 @eqx.filter_custom_jvp
-def _first_order_only(inputs: tuple[Shooting, Parameters], by_more: bool) -> Any:
+def _first_order_only(inputs: tuple[Shooting, Parameters], by_more: bool) -> _Differentiated:
     return _as_one_program(*inputs, by_more)
 
 
 @_first_order_only.def_jvp
-def _refuse(primals: Any, tangents: Any) -> Any:
+def _refuse(primals: object, tangents: object) -> NoReturn:
     """JAX would differentiate the solver's iterations, which is not the answer's derivative."""
     raise InputError(
         "correct has first derivatives only. For second ones, take differences of its gradient."

@@ -4,11 +4,13 @@ It is least squares under the window, whose normal equations say that the residu
 vanishes at every line. With no neighbours it is L-NAFF. Frequencies are in bins.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Bool, Float
 
 from fddc_jax.spectrum.implicit import follow
 from fddc_jax.spectrum.response import response, turn
@@ -24,10 +26,14 @@ _MOST_STEPS = 12
 class Neighbours(NamedTuple):
     """A row for each mode. A neighbour lies at `multiples @ frequencies + offset`."""
 
-    multiples: Any  # (modes, slots, modes)
-    offset: Any  # (modes, slots)
-    present: Any  # (modes, slots)
-    fitted: Any  # (modes,): the mode's own frequency is fitted, not held
+    multiples: Float[Array, "modes slots modes"]
+    offset: Float[Array, "modes slots"]
+    present: Bool[Array, "modes slots"]
+    fitted: Bool[Array, " modes"]  # the mode's own frequency is fitted, not held
+
+
+_Inputs: TypeAlias = tuple[tuple[Array, ...], Array, Array]  # sums, held frequencies and offsets
+_Fixed: TypeAlias = tuple[Window, Neighbours]
 
 
 def joint(signals: Array, window: Window, frequencies: Array, neighbours: Neighbours) -> Array:
@@ -54,12 +60,14 @@ def _places(unknowns: Array, offset: Array, neighbours: Neighbours) -> Array:
     return jnp.column_stack([frequency, jnp.sum(neighbours.multiples * frequency, -1) + offset])
 
 
-def _read(sums: Any, window: Window, places: Array, orders: int) -> Array:
+def _read(sums: tuple[Array, ...], window: Window, places: Array, orders: int) -> Array:
     """Linear in `sums`: the arrays of a `Sums` for each mode, or their tangents."""
     return jax.vmap(lambda row, at: Sums(window, *row).read(at, orders))(sums, places)
 
 
-def _conditions(unknowns: Array, places: Array, readings: Array, held: Array, fixed: Any) -> Array:
+def _conditions(
+    unknowns: Array, places: Array, readings: Array, held: Array, fixed: _Fixed
+) -> Array:
     """Zero at the solution. `readings` are the transform and its slope at the places."""
     window, neighbours = fixed
     frequency, phasors = _split(unknowns)
@@ -72,7 +80,9 @@ def _conditions(unknowns: Array, places: Array, readings: Array, held: Array, fi
     return jnp.column_stack([placed, level.reshape(len(level), -1)])
 
 
-def _expanded(unknowns: Array, inputs: Any, fixed: Any) -> tuple[Any, Array]:
+def _expanded(
+    unknowns: Array, inputs: _Inputs, fixed: _Fixed
+) -> tuple[Callable[..., Array], Array]:
     """The conditions to first order about here, with no sum over the samples inside them."""
     (sums, held, offset), (window, neighbours) = inputs, fixed
     places = _places(unknowns, offset, neighbours)
@@ -86,11 +96,11 @@ def _expanded(unknowns: Array, inputs: Any, fixed: Any) -> tuple[Any, Array]:
     return conditions, places
 
 
-def _solve(inputs: Any, fixed: Any) -> Array:
+def _solve(inputs: _Inputs, fixed: _Fixed) -> Array:
     """Newton's method. Its first step holds every frequency, and so finds the phasors."""
     window, neighbours = fixed
 
-    def advance(state: Any) -> Any:
+    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         unknowns, _, count = state
         rule = neighbours._replace(fitted=neighbours.fitted & (count > 0))
         conditions = _expanded(unknowns, inputs, (window, rule))[0]
@@ -110,7 +120,9 @@ def _solve(inputs: Any, fixed: Any) -> Array:
     return jnp.where(moving, jnp.nan, unknowns)
 
 
-def _linearization(unknowns: Array, inputs: Any, change: Any, fixed: Any) -> tuple[Array, Array]:
+def _linearization(
+    unknowns: Array, inputs: _Inputs, change: _Inputs, fixed: _Fixed
+) -> tuple[Array, Array]:
     window, neighbours = fixed
     conditions, places = _expanded(unknowns, inputs, fixed)
     jacobian, to_held, to_offset = jax.jacfwd(conditions, (0, 1, 2))(unknowns, *inputs[1:])
