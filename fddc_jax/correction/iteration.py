@@ -89,7 +89,7 @@ def advance(shooting: Shooting, run: Run, placed: Placed, flier: Flier) -> Run:
     if not shooting.surveys:  # nothing then uses the survey, so it is never compiled
         comparison = run.comparison._replace(made=comparison.made)
     return typed_like(
-        run, run._replace(iterate=verdict.give_up(attempt, now), comparison=comparison)
+        run, run._replace(iterate=verdict.give_up(shooting, attempt, now), comparison=comparison)
     )
 
 

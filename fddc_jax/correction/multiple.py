@@ -24,11 +24,13 @@ THIN_FROM = 2**19  # samples: a smaller problem is solved before a second shape 
 THIN_TO = 32  # samples a segment, on average
 # What the damping is multiplied by, up to each nonlinearity and past the last.
 _NONLINEARITIES, _DAMPING_FACTORS = (0.03, 0.25, 0.5, 1.0), (0.01, 0.1, 0.5, 2.0, 10.0)
+_FACTOR_AFTER_REJECTION = 0.5
 
 
 class Damping(NamedTuple):
     damping: Real
     reach: Real  # the largest root-mean-square move of the patchpoints towards the targets
+    least_factor: Real  # of the damping: soon after a rejected step it falls slowly
 
     @property
     def exhausted(self) -> Any:
@@ -49,17 +51,23 @@ class AdaptiveDamping(Search):
         size = trial.length / jnp.sqrt(len(trial.linearization.gaps) + 1)
         grown = jnp.where(grade < 2, jnp.maximum(region.reach, 2 * size), region.reach)
         shrunk = jnp.maximum(jnp.minimum(region.reach, size) / 2, 1e-6)
-        damping = jnp.maximum(region.damping * jnp.array(_DAMPING_FACTORS)[grade], 1e-18)
-        return Damping(damping, jnp.where(acceptable(trial.nonlinearity), grown, shrunk))
+        factor = jnp.maximum(jnp.array(_DAMPING_FACTORS)[grade], region.least_factor)
+        accepted = acceptable(trial.nonlinearity)
+        return Damping(
+            jnp.maximum(region.damping * factor, 1e-18),
+            jnp.where(accepted, grown, shrunk),
+            jnp.where(accepted, region.least_factor**2, _FACTOR_AFTER_REJECTION),
+        )
 
 
 class BorderedNewton(Descent):
     def step(self, step_size: Any, state: Linearization) -> Any:
-        """Close the gaps, and go as far towards the targets as the reach allows."""
+        """Close the gaps with the modes held, and go as far towards the targets as is in reach."""
         inverse = banded.Bordered.of(state.transitions[:-1], state.jacobian, step_size.damping)
-        closing, aiming = inverse.parts(state.rows, state.gaps)
-        size = jnp.linalg.norm(aiming) / jnp.sqrt(len(state.transitions))
-        change = closing + aiming * jnp.minimum(1.0, step_size.reach / (size + 1e-300))
+        closing = inverse.correction(0 * state.rows, state.gaps)
+        targeting = -inverse.free @ state.rows
+        size = jnp.linalg.norm(targeting) / jnp.sqrt(len(state.transitions))
+        change = closing + targeting * jnp.minimum(1.0, step_size.reach / (size + 1e-300))
         gaps = state.gaps + inverse.continuity.times(change.reshape(-1, 6, 1))[..., 0]
         return Step(change, gaps, jnp.zeros(()), inverse), optx.RESULTS.successful
 
@@ -67,7 +75,8 @@ class BorderedNewton(Descent):
 class MultipleShooting(Shooting):
     descent: ClassVar = BorderedNewton()
     search: ClassVar = AdaptiveDamping()
-    first_region: ClassVar = Damping(np.float64(1e-2), np.float64(3e-3))
+    first_region: ClassVar = Damping(np.float64(1e-2), np.float64(3e-3), np.float64(0))
+    patience: ClassVar = 40  # in a curved valley the gaps open and close for a long while
     renew_above: ClassVar = 0.003  # secant updates do not mend the transition matrices
     larger_peaks: ClassVar = 47  # unstable orbits have more
     holds: ClassVar = False

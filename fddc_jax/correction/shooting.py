@@ -56,6 +56,7 @@ class Shooting(eqx.Module):
     descent: AbstractClassVar[Descent]
     search: AbstractClassVar[Search]
     first_region: AbstractClassVar[Region]
+    patience: AbstractClassVar[int]  # trials without progress towards the targets
     # A step with more nonlinearity than this calls for a new Jacobian, not a secant update.
     renew_above: AbstractClassVar[float]
     larger_peaks: AbstractClassVar[int]  # to make room for, as they leak into a mode

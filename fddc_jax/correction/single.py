@@ -80,6 +80,7 @@ class SingleShooting(Shooting):
     descent: ClassVar = SliceNewton()
     search: ClassVar = TrustRegion()
     first_region: ClassVar = Radius(np.float64(0.2))
+    patience: ClassVar = 20
     renew_above: ClassVar = _TARGET_NONLINEARITY / 2
     larger_peaks: ClassVar = 31
     holds: ClassVar = True
