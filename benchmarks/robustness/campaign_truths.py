@@ -164,6 +164,8 @@ def elfo(random: Any, wanted: dict, years: float, forces: ForcesSpec | None = No
     states, own = start(frozen._replace(e=frozen.e + swing[0], argp=argp + swing[1]))
     flown = _flown(reference, times, states)
     peaks = _steady_peaks(reference, flown, {name: own[name] for name in wanted})
+    if "L" in wanted and abs(peaks["L"][0] / own["L"].near - 1) > 0.3:
+        raise Irregular("L taken for the node")  # its targets would be those of another line
     guess = fddc.frozen_orbit(frozen.a * (1 + size), i + tilt, raan + node, argp, anomaly + along)
     label = f"{a_km:.0f} km {np.degrees(i):.0f} deg"
     first, modes = start(guess)

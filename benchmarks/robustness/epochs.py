@@ -1,9 +1,10 @@
-"""The 9:2 NRHO at other epochs, each flown again by the reference integrator.
+"""Orbits at many epochs, each flown again by the reference integrator.
 
 Run as `python -m benchmarks.robustness.epochs modes`: the bundled `nrho` at twelve epochs, over a
 month and a year, with its modes checked by `benchmarks.checks.line_fit`. With `eclipses`: six
 ballistic years of it at ten random epochs, with perilunes of 3,200 to 3,560 km and no eclipse by
-the Earth.
+the Earth. With `dros`: ten years of a DRO at twenty random epochs, with a random period of 12 to 16
+days and a random phase as targets. Unlike the campaign's, these need not have an answer.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from fddc_jax.runtime.backend import use_persistent_cache
 DAYS_LATER = {
     "modes": (0, 3, 8, 13, 19, 25, 61, 118, 176, 233, 290, 347),
     "eclipses": sorted(random.Random(1).sample(range(6000), 10)),
+    "dros": sorted(random.Random(2).sample(range(6000), 20)),
 }
 BAND = """
 model = { kind = "ephemeris", epoch = "2024-01-01" }
@@ -29,6 +31,12 @@ guess = { family = "halo-l2-south", resonance = "9:2" }
 max_earth_eclipse = "0 min"
 min_perilune_radius = "3200 km"
 max_perilune_radius = "3560 km"
+"""
+DRO = """
+model = {{ kind = "ephemeris", epoch = "2024-01-01" }}
+sampling = {{ span = "10 yr" }}
+guess = {{ family = "dro", period = "{period:.2f} day" }}
+modes.C = {{ kind = "orbit", period = "{period:.2f} day", phase = {phase:.3f} }}
 """
 
 
@@ -48,6 +56,10 @@ def main() -> None:
         text, check = BAND, requirements.check
     held = 0
     for days in DAYS_LATER[what]:
+        if what == "dros":
+            draw = random.Random(days)
+            text = DRO.format(period=draw.uniform(12, 16), phase=draw.uniform(-3.14, 3.14))
+            print(text.splitlines()[-1])
         start = time.perf_counter()
         solution = fddc.solve(fddc.parse_problem(later(text, days)))
         print(

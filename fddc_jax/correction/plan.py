@@ -33,6 +33,7 @@ _REFINEMENT = 1.5  # times the steps, which cuts either method's error 25 times 
 _MOST_REFINEMENT = 4.0
 _MOST_REMEASURES = 4  # a held frequency moves with the orbit, so two are common
 _HEAD_START = 2.0  # times the largest line beside it, so that it is clearly the larger
+_STEPS_ON_THE_SLICE = 1  # of the unjudged ones: a slice that folds may hold no answer
 _GAIN = 0.5  # of the best merit: a run that reaches this is still getting somewhere
 _FUTILE_ITERATIONS = 50  # without such a gain, after which a failed attempt is the last
 
@@ -220,6 +221,15 @@ def approach_a_crowded_mode(shooting: Shooting, run: Run) -> Row:
     return applies, _next(_from_the_guess(shooting, run), Stage.SHORT, True, **changes)
 
 
+def leave_a_folded_slice(shooting: Shooting, run: Run) -> Row:
+    """A jump within the slice has not helped, so it may hold no answer. Leave it at its best."""
+    applies = _failed_on_the_way(run) & (run.attempt.stage == Stage.FINE) & ~run.attempt.joint
+    applies &= (run.unjudged_steps == _STEPS_ON_THE_SLICE) & (run.log.best_merit < xp.inf)
+    iterate = run.iterate._replace(unknowns=run.log.best_unknowns, orbit=run.log.best)
+    run = _anew(shooting, run._replace(iterate=iterate, unjudged_steps=run.unjudged_steps + 1))
+    return applies, _next(run, Stage.FINE, unjudged=True)
+
+
 def take_an_unjudged_step(shooting: Shooting, run: Run) -> Row:
     """Jump whatever ridge or kink is in the way. The later ones also give up the slice."""
     applies = _stuck_on_the_way(run)
@@ -253,6 +263,7 @@ PLAN: tuple[Callable[[Shooting, Run], Row], ...] = (
     pick_a_strayed_mode_again,
     restart_on_another_span,
     approach_a_crowded_mode,
+    leave_a_folded_slice,
     take_an_unjudged_step,
     survey_a_failure,
 )
@@ -303,7 +314,7 @@ def meets_its_targets(run: Run) -> Any:
 
 def off_slice(shooting: Shooting, run: Run) -> Any:
     """The answer then depends on the path, and has no derivative."""
-    return (run.unjudged_steps > shooting.unjudged_steps // 2) | (run.attempt.approaches > 0)
+    return (run.unjudged_steps > _STEPS_ON_THE_SLICE) | (run.attempt.approaches > 0)
 
 
 def _conclusion(shooting: Shooting, run: Run) -> Any:
@@ -409,8 +420,8 @@ def _next(run: Run, stage: Any, stay: Any = True, **changes: Any) -> Run:
 
 def _new_best(run: Run, merit: Any) -> Run:
     """Merits so far cannot be compared with those to come."""
-    best = choose(run.attempt.part == 1, run.iterate.orbit, run.log.best)
-    return run._replace(log=run.log._replace(best=best, best_merit=merit))
+    here = run.log._replace(best=run.iterate.orbit, best_unknowns=run.iterate.unknowns)
+    return run._replace(log=choose(run.attempt.part == 1, here, run.log)._replace(best_merit=merit))
 
 
 def _fine(run: Run) -> Any:

@@ -137,6 +137,7 @@ def _logged(last: Run, now: Iterate) -> Log:
     written = (xp.arange(len(log.history)) == iterations)[:, None] & ~checking
     return log._replace(
         best=choose(better | first, now.orbit, log.best),
+        best_unknowns=xp.where(better, now.unknowns, log.best_unknowns),
         best_merit=xp.where(better, worth, log.best_merit),
         iterations=iterations,
         history=xp.where(written, xp.stack([merit, now.orbit.gap]), log.history),
@@ -203,7 +204,13 @@ def begin(
         stops_early=no,
     )
     log = Log(
-        orbit, zero + xp.inf, none, xp.full((problem.history, 2), xp.nan, float), settings, none
+        orbit,
+        origin,
+        zero + xp.inf,
+        none,
+        xp.full((problem.history, 2), xp.nan, float),
+        settings,
+        none,
     )
     thin = xp.asarray(problem is not shooting)
     return Run(
