@@ -14,7 +14,7 @@ import re
 import time
 
 import fddc_jax as fddc
-from benchmarks.checks import line_fit, requirements
+from benchmarks.checks import line_fit, refly, requirements
 from benchmarks.common import example_texts
 from fddc_jax.runtime.backend import use_persistent_cache
 
@@ -54,6 +54,8 @@ def main() -> None:
     text, check = example_texts()["nrho"], line_fit.check
     if what == "eclipses":
         text, check = BAND, requirements.check
+    if what == "dros":
+        check = refly.refly
     held = 0
     for days in DAYS_LATER[what]:
         if what == "dros":

@@ -11,7 +11,13 @@ from fddc_jax.correction.peak_finder import Measured
 from fddc_jax.correction.phasors import to_polar, wrap
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.dynamics import interface
-from fddc_jax.lines.agreement import AMPLITUDE_SHARE, agree, at_forced_frequency, stands_alone
+from fddc_jax.lines.agreement import (
+    AMPLITUDE_SHARE,
+    IRREGULAR_SHARE,
+    agree,
+    at_forced_frequency,
+    stands_alone,
+)
 from fddc_jax.lines.survey import Survey
 
 _DOUBT = 0.05  # of a mode's size: the most that is put down to such a line, of which it is warned
@@ -99,6 +105,9 @@ def _surveyed(
     # Beside a line that the span hides, two surveys can each explain the spectrum, and take turns.
     size = xp.maximum(to_polar(values)[:, AMPLITUDE], scale)
     undecidable = orbit.settings.joint & (apart < xp.minimum(survey.counted, _DOUBT * size))
+    # On a chaotic orbit any choice of lines is arbitrary, but L-NAFF's values can be reproduced.
+    irregular = (target_set.rank == 1) & (survey.misfit > IRREGULAR_SHARE * size)
+    undecidable |= irregular & ~orbit.settings.joint
     differs = target_set.targeted & (~agree(modes.values, values, scale) | foreseen) & ~undecidable
     forced = _may_be_forced(shooting, orbit) & ~survey.free
     return Comparison(xp.asarray(True), survey, values, scale, differs, forced)
