@@ -1,5 +1,6 @@
 """The programs that depend on the model: a flight, its signals, and their derivatives."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -14,7 +15,7 @@ from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.flight import fly
 from fddc_jax.propagation.sampling import Sampling
-from fddc_jax.propagation.signals import Signal, sample_signal
+from fddc_jax.propagation.signals import Signal, sample_together, signal_gradients
 from fddc_jax.propagation.stepping import Flight
 from fddc_jax.propagation.tangents import Crossings, along, push_along
 from fddc_jax.runtime.compiled import LIGHT, compiled
@@ -59,8 +60,7 @@ def sample_signals(
     model: Model, segments: Segments, signals: tuple[Signal, ...], flight: Flight
 ) -> jax.Array:
     """A joined row for each signal."""
-    rows = [segments.join(_sample(model, segments, one, flight.states[:, :-1])) for one in signals]
-    return jnp.array(rows).reshape(len(signals), segments.size)
+    return segments.join(_by_segment(sample_together, model, segments, signals, flight.states)).T
 
 
 def find_tangents(
@@ -82,13 +82,8 @@ def project(
     flight: Flight,
     crossings: Crossings,
 ) -> Tangents:
-    """Reverse mode gives every sample's gradient at once, as each reads only its own state."""
-    states = flight.states[:, :-1]
-    each = [
-        jax.grad(lambda at, one=one: jnp.sum(_sample(model, segments, one, at)))(states)
-        for one in signals
-    ]
-    gradients = jnp.moveaxis(jnp.array(each).reshape(len(signals), *states.shape), 0, 2)
+    """Carry each sample's gradient back to its patchpoint."""
+    gradients = _by_segment(signal_gradients, model, segments, signals, flight.states)
     carried, transitions = crossings.project(gradients)
     return Tangents(jnp.moveaxis(carried, 2, 0), transitions)
 
@@ -113,16 +108,22 @@ def find_parameter_tangents(
     def sample(inputs: tuple[Model, jax.Array | None, jax.Array]) -> jax.Array:
         model, step, states = inputs
         timed = eqx.tree_at(lambda own: own.step, segments, step)
-        rows = [_sample(model, timed, one, states) for one in signals]
-        return jnp.array(rows).reshape(len(signals), *states.shape[:2])
+        return jnp.moveaxis(_by_segment(sample_together, model, timed, signals, states), 2, 0)
 
-    of_signals = along(sample, (*parameters, flight.states[:, :-1]), (*direction, moved[:, :-1]))
+    of_signals = along(sample, (*parameters, flight.states), (*direction, moved))
     return Tangents(*(column[..., None] * np.eye(6)[0] for column in (of_signals, moved[:, -1])))
 
 
-def _sample(model: Model, segments: Segments, signal: Signal, states: jax.Array) -> jax.Array:
-    values = sample_signal(model, signal, segments.times.ravel(), states.reshape(-1, 6))
-    return values.reshape(states.shape[:2])
+def _by_segment(
+    function: Callable[[Model, Sequence[Signal], Array, Array], Array],
+    model: Model,
+    segments: Segments,
+    signals: tuple[Signal, ...],
+    states: Float[Array, "segments length+1 6"],
+) -> Float[Array, "segments length signals ..."]:
+    times = segments.times
+    values = function(model, signals, times.ravel(), states[:, :-1].reshape(-1, 6))
+    return values.reshape(*times.shape, *values.shape[1:])
 
 
 def flown_samples(model: Model, times: Any, states: Any, sampling: Sampling) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 import optimistix as optx
 
 from fddc_jax.correction import banded
-from fddc_jax.correction.arrays import Real, host
+from fddc_jax.correction.arrays import Flag, Real, host
 from fddc_jax.correction.control import xp
 from fddc_jax.correction.mode_basis import ModeBasis
 from fddc_jax.correction.patchpoints import hop_each
@@ -24,13 +24,16 @@ THIN_FROM = 2**19  # samples: a smaller problem is solved before a second shape 
 THIN_TO = 32  # samples a segment, on average
 # What the damping is multiplied by, up to each nonlinearity and past the last.
 _NONLINEARITIES, _DAMPING_FACTORS = (0.03, 0.25, 0.5, 1.0), (0.01, 0.1, 0.5, 2.0, 10.0)
-_FACTOR_AFTER_REJECTION = 0.5
+_SLOWEST_FALL = 0.5
 
 
 class Damping(NamedTuple):
     damping: Real
     reach: Real  # the largest root-mean-square move of the patchpoints towards the targets
-    least_factor: Real  # of the damping: soon after a rejected step it falls slowly
+    # Undoing what the closing of gaps does to the modes is not limited by the reach. The steps
+    # then follow a narrow valley, so after a rejected one the damping falls slowly.
+    holds_modes: Flag
+    least_factor: Real
 
     @property
     def exhausted(self) -> Any:
@@ -42,9 +45,12 @@ class Damping(NamedTuple):
         return self.reach < 1e-4
 
 
-class AdaptiveDamping(Search):
+_FIRST_REGION = Damping(np.float64(1e-2), np.float64(3e-3), np.False_, np.float64(0))
+
+
+class AdaptiveDamping(Search[Damping]):
     def init(self, y: Any, f_info_struct: Any) -> Damping:
-        return MultipleShooting.first_region
+        return _FIRST_REGION
 
     def adapt(self, region: Damping, trial: Trial) -> Damping:
         grade = jnp.sum(~(trial.nonlinearity < jnp.array(_NONLINEARITIES)))
@@ -56,16 +62,18 @@ class AdaptiveDamping(Search):
         return Damping(
             jnp.maximum(region.damping * factor, 1e-18),
             jnp.where(accepted, grown, shrunk),
-            jnp.where(accepted, region.least_factor**2, _FACTOR_AFTER_REJECTION),
+            region.holds_modes,
+            jnp.where(accepted, region.least_factor**2, region.holds_modes * _SLOWEST_FALL),
         )
 
 
 class BorderedNewton(Descent):
     def step(self, step_size: Any, state: Linearization) -> Any:
-        """Close the gaps with the modes held, and go as far towards the targets as is in reach."""
+        """Close the gaps, and go as far towards the targets as the reach allows."""
         inverse = banded.Bordered.of(state.transitions[:-1], state.jacobian, step_size.damping)
-        closing = inverse.correction(0 * state.rows, state.gaps)
-        targeting = -inverse.free @ state.rows
+        closing, targeting = inverse.parts(state.rows, state.gaps)
+        holding = step_size.holds_modes * (targeting + inverse.free @ state.rows)
+        closing, targeting = closing + holding, targeting - holding
         size = jnp.linalg.norm(targeting) / jnp.sqrt(len(state.transitions))
         change = closing + targeting * jnp.minimum(1.0, step_size.reach / (size + 1e-300))
         gaps = state.gaps + inverse.continuity.times(change.reshape(-1, 6, 1))[..., 0]
@@ -75,8 +83,6 @@ class BorderedNewton(Descent):
 class MultipleShooting(Shooting):
     descent: ClassVar = BorderedNewton()
     search: ClassVar = AdaptiveDamping()
-    first_region: ClassVar = Damping(np.float64(1e-2), np.float64(3e-3), np.float64(0))
-    patience: ClassVar = 40  # in a curved valley the gaps open and close for a long while
     renew_above: ClassVar = 0.003  # secant updates do not mend the transition matrices
     larger_peaks: ClassVar = 47  # unstable orbits have more
     holds: ClassVar = False
@@ -86,6 +92,15 @@ class MultipleShooting(Shooting):
     coarsens: ClassVar = False
     short_spans: ClassVar = ()
     unjudged_steps: ClassVar = 0
+
+    @property
+    def first_region(self) -> Damping:
+        return _FIRST_REGION._replace(holds_modes=self.holds_main_mode)
+
+    @property
+    def holds_main_mode(self) -> Flag:
+        targeted = self.target_set.targeted
+        return xp.any(targeted) & xp.all(~targeted | (self.target_set.rank == 1))
 
     def origin(self) -> Any:
         return self.guess

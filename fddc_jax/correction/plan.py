@@ -53,7 +53,7 @@ def give_up_a_forced_line(shooting: Shooting, run: Run) -> Row:
     return xp.any(run.comparison.forced), run._replace(status=status)
 
 
-def aim_at_the_targets(shooting: Shooting, run: Run) -> Row:
+def start_on_the_targets(shooting: Shooting, run: Run) -> Row:
     """The modes have been found. Begin on a coarse grid if there is a cheaper one.
 
     It is uniform: coarse steps that follow the orbit would spoil the phases' derivatives.
@@ -250,7 +250,7 @@ def survey_a_failure(shooting: Shooting, run: Run) -> Row:
 PLAN: tuple[Callable[[Shooting, Run], Row], ...] = (
     shorten_a_guess_that_does_not_last,
     give_up_a_forced_line,
-    aim_at_the_targets,
+    start_on_the_targets,
     measure_jointly,
     finish_by_the_named_refiner,
     give_a_blended_mode_a_head_start,
@@ -380,7 +380,8 @@ def _jointly(run: Run) -> Run:
 def _with_record(run: Run) -> Run:
     attempt, log = run.attempt, run.log
     gained = attempt._replace(record=log.best_merit, record_iteration=log.iterations)
-    return run._replace(attempt=choose(log.best_merit < _GAIN * attempt.record, gained, attempt))
+    gains = _on_the_way(run) & (log.best_merit < _GAIN * attempt.record)
+    return run._replace(attempt=choose(gains, gained, attempt))
 
 
 def _anew(shooting: Shooting, run: Run) -> Run:

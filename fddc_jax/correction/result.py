@@ -94,9 +94,10 @@ class ResultArrays(NamedTuple):
 
     @property
     def has_open_gaps(self) -> bool:
-        """The gaps never closed, so no step was taken towards the targets."""
+        """The gaps never closed."""
         only_joins = len(self.guess_modes) == 0 and self.code == Status.STALLED
-        return bool(only_joins or (self.gap > JOINED and not np.any(self.guess_modes[:, 0])))
+        ever_closed = np.any(self.history[:, 1] <= JOINED)
+        return bool(only_joins or (self.gap > JOINED and not ever_closed))
 
     @staticmethod
     def unflown(

@@ -65,7 +65,7 @@ class Segments(eqx.Module):
         places = jnp.arange(self.size) + jnp.repeat(
             skipped, last - first, total_repeat_length=self.size
         )
-        return jnp.take(by_segment.reshape(-1, *by_segment.shape[2:]), places, 0, mode="clip")
+        return jnp.take(jax.lax.collapse(by_segment, 0, 2), places, 0, mode="clip")
 
     def split(self, joined: jax.Array) -> jax.Array:
         """Along the last axis. It must hold zeros in its padding, and so does the result."""

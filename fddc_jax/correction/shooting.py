@@ -10,7 +10,7 @@ from equinox import AbstractClassVar
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from fddc_jax.correction.arrays import Unknowns
+from fddc_jax.correction.arrays import Flag, Unknowns
 from fddc_jax.correction.constraints.base import Constraint
 from fddc_jax.correction.control import fetched
 from fddc_jax.correction.mode_basis import ModeBasis
@@ -55,8 +55,6 @@ class Shooting(eqx.Module):
 
     descent: AbstractClassVar[Descent]
     search: AbstractClassVar[Search]
-    first_region: AbstractClassVar[Region]
-    patience: AbstractClassVar[int]  # trials without progress towards the targets
     # A step with more nonlinearity than this calls for a new Jacobian, not a secant update.
     renew_above: AbstractClassVar[float]
     larger_peaks: AbstractClassVar[int]  # to make room for, as they leak into a mode
@@ -69,6 +67,11 @@ class Shooting(eqx.Module):
     coarsens: AbstractClassVar[bool]
     short_spans: AbstractClassVar[tuple[float, ...]]
     unjudged_steps: AbstractClassVar[int]
+
+    @property
+    @abc.abstractmethod
+    def first_region(self) -> Region:
+        """The search's, before any step."""
 
     @abc.abstractmethod
     def origin(self) -> Array:
@@ -85,6 +88,14 @@ class Shooting(eqx.Module):
     def reach(self, modes: Measured) -> Float[Array, " modes"] | float:
         """How far each mode's frequency can be moved."""
         return float("inf")
+
+    @property
+    def holds_main_mode(self) -> Flag:
+        """While its gaps close: near a resonance, a chain that is left free slides far from it.
+
+        Only if no other mode has a target, since a small one does not show until they are closed.
+        """
+        return False
 
     @property
     def names_refiner(self) -> bool:

@@ -31,9 +31,12 @@ class Radius(NamedTuple):
         return self.radius < 3e-3
 
 
+_FIRST_REGION = Radius(np.float64(0.2))
+
+
 class TrustRegion(Search[Radius]):
     def init(self, y: Step, f_info_struct: object) -> Radius:
-        return SingleShooting.first_region
+        return _FIRST_REGION
 
     def adapt(self, region: Radius, trial: Trial) -> Radius:
         growth = _TARGET_NONLINEARITY / (trial.nonlinearity + 1e-300)
@@ -79,8 +82,6 @@ def unit_rows(jacobian: jax.Array) -> tuple[jax.Array, jax.Array]:
 class SingleShooting(Shooting):
     descent: ClassVar = SliceNewton()
     search: ClassVar = TrustRegion()
-    first_region: ClassVar = Radius(np.float64(0.2))
-    patience: ClassVar = 20
     renew_above: ClassVar = _TARGET_NONLINEARITY / 2
     larger_peaks: ClassVar = 31
     holds: ClassVar = True
@@ -90,6 +91,10 @@ class SingleShooting(Shooting):
     coarsens: ClassVar = True
     short_spans: ClassVar = (1 / 8, 1 / 24, 1 / 3)
     unjudged_steps: ClassVar = 4
+
+    @property
+    def first_region(self) -> Radius:
+        return _FIRST_REGION
 
     def origin(self) -> Array:
         return host.zeros(UNKNOWNS)

@@ -3,10 +3,8 @@
 from typing import Any
 
 from fddc_jax.correction import tracking
-from fddc_jax.correction.arrays import Real
 from fddc_jax.correction.attempt import Attempt, Ending, Stage
 from fddc_jax.correction.control import choose, first_that_applies, xp
-from fddc_jax.correction.modes import TargetSet
 from fddc_jax.correction.orbit import Orbit
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.state import Iterate, Progress, Run
@@ -21,7 +19,8 @@ _COARSE_GRID_ROUGHNESS = 1e-3  # a shorter step that fails there is the grid's f
 _CHECK_MARGIN = 0.8  # leaves room for the solver's own tolerance, and the finer grid's own error
 _CHECK_GAP = 10  # times the tolerance
 _PROGRESS = 0.9  # of the record
-_JOINING_PATIENCE = 20  # trials without progress
+_PATIENCE = 20  # trials without progress
+_HOLDING_PATIENCE = 40  # with a main mode held, the gaps open and close for a long while
 _CRAMPED_PATIENCE = 8  # of those on the whole span, if the steps are far too short as well
 _FAR = 0.03  # a merit from which small steps would take too long
 
@@ -59,7 +58,7 @@ def judge(
     next_length = length * xp.maximum(nonlinearity, 0.01)
     rough = ~accepted & last.fresh & (length < _COARSE_GRID_ROUGHNESS)
     done = {
-        Stage.JOIN: accepted & (gap < _gap_to_target_from(target_set)),
+        Stage.JOIN: accepted & (gap < xp.where(shooting.holds_main_mode, _ROUGHLY_JOINED, JOINED)),
         Stage.SHORT: moved & (next_length < _SHORT_SPAN_ERROR),
         Stage.COARSE: rough | (moved & (next_length < _COARSE_GRID_ERROR)),
         Stage.FINE: sound & met & (gap <= options.gap_tolerance),
@@ -83,17 +82,11 @@ def judge(
     )
 
 
-def _gap_to_target_from(target_set: TargetSet) -> Real:
-    """Left free while its gaps close, an orbit near a resonance slides far from its main mode."""
-    only_main = xp.any(target_set.targeted) & xp.all(~target_set.targeted | (target_set.rank == 1))
-    return xp.where(only_main, _ROUGHLY_JOINED, JOINED)
-
-
 def give_up(shooting: Shooting, attempt: Attempt, now: Iterate) -> Iterate:
     """End an attempt whose search is getting nowhere."""
     is_weary = attempt.stops_early | ((now.progress.idle > _CRAMPED_PATIENCE) & (attempt.part == 1))
     crawling = is_weary & now.region.is_small & (now.progress.merit > _FAR)
-    patience = xp.where(attempt.stage == Stage.JOIN, _JOINING_PATIENCE, shooting.patience)
+    patience = xp.where(shooting.holds_main_mode, _HOLDING_PATIENCE, _PATIENCE)
     stuck = now.region.exhausted | crawling | (now.progress.idle > patience)
     return now._replace(
         ending=xp.where(stuck & (now.ending == Ending.NONE), Ending.STUCK, now.ending)

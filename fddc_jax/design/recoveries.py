@@ -8,12 +8,12 @@ import numpy as np
 
 from fddc_jax import rules
 from fddc_jax.correction.control import tracing
-from fddc_jax.correction.modes import Mode
+from fddc_jax.correction.modes import FREQUENCY, Mode
 from fddc_jax.correction.multiple import END_SLIDE
 from fddc_jax.correction.options import Options
 from fddc_jax.correction.patchpoints import Patchpoints
 from fddc_jax.correction.phasors import wrap
-from fddc_jax.correction.result import Result
+from fddc_jax.correction.result import Result, arrays_of
 from fddc_jax.design.corrector import Corrector, Guess, Outcome
 from fddc_jax.errors import InputError
 from fddc_jax.lines.flight import DoesNotLast
@@ -40,9 +40,9 @@ def correct_and_recover(
     except DoesNotLast:
         is_state = may_switch and not isinstance(guess, Patchpoints) and not tracing()
         reason = "the guess does not last the span"
-        if not (laid := is_state and _from_periodic_orbit(corrector, guess, modes, reason)):
+        if not (placed := is_state and _from_periodic_orbit(corrector, guess, modes, reason)):
             raise
-        first = latest = laid
+        first = latest = placed
     for failure, recover in () if tracing() else RECOVERIES:
         if failure in _failures(latest, may_switch):
             latest = recover(corrector, latest, modes) or latest
@@ -56,16 +56,18 @@ def _failures(outcome: Outcome, may_switch: bool) -> Iterator[Failure]:
     result, is_chain = outcome.result, isinstance(outcome.guess, Patchpoints)
     if result.converged:
         return
+    arrays = arrays_of(result)
     if is_chain and not outcome.reason and _far_quantity(outcome):  # else it began at its target
         yield Failure.FAR_TARGET
     if _is_final(result):
         return
     if not is_chain:
         yield from [Failure.SINGLE_SHOOTING] * may_switch
-    elif not result._report.has_open_gaps:
-        yield Failure.MISSED_TARGETS
-    elif result.status == "stalled":
+        return
+    if arrays.has_open_gaps and result.status == "stalled":
         yield Failure.OPEN_GAPS
+    if not arrays.has_open_gaps or np.any(arrays.guess_modes[:, FREQUENCY]):
+        yield Failure.MISSED_TARGETS
 
 
 def _switch_to_multiple_shooting(
@@ -100,7 +102,7 @@ def _move_the_period(corrector: Corrector, last: Outcome, modes: Modes) -> Outco
         days = math.tau / frequency / corrector.model.constants.day
         reason = f"the gaps stayed open, so the period was moved to {days:.4g} days"
         outcome = _from_periodic_orbit(corrector, last.guess, modes, reason, frequency)
-        if outcome and not outcome.result._report.has_open_gaps:
+        if outcome and not arrays_of(outcome.result).has_open_gaps:
             return outcome
     return None
 
@@ -113,10 +115,11 @@ def _start_at_the_size(corrector: Corrector, last: Outcome, modes: Modes) -> Out
         found = last.result.guess_modes[name or ""]
         size = float(found.frequency), float(modes[name or ""].amplitude - found.amplitude)
         if not (
-            size[0] and (laid := _from_periodic_orbit(corrector, last.guess, modes, reason, *size))
+            size[0]
+            and (placed := _from_periodic_orbit(corrector, last.guess, modes, reason, *size))
         ):
             break
-        if _is_final((last := laid).result):
+        if _is_final((last := placed).result):
             return last if last.result.converged else None
     return None
 
@@ -147,12 +150,12 @@ def has_targets(modes: Modes) -> bool:
 
 
 def _far_quantity(outcome: Outcome) -> str:
-    if np.any(outcome.result._report.reach):
+    if np.any(arrays_of(outcome.result).reach):
         return "frequency"
     for name, mode in outcome.modes.items():
         found = outcome.result.guess_modes[name]
-        is_aimed = rules.is_main(mode) and found.frequency and mode.phase is not None
-        if is_aimed and abs(wrap(found.phase - mode.phase)) > END_SLIDE:
+        has_target = rules.is_main(mode) and found.frequency and mode.phase is not None
+        if has_target and abs(wrap(found.phase - mode.phase)) > END_SLIDE:
             return "phase"
     return ""
 
@@ -160,7 +163,7 @@ def _far_quantity(outcome: Outcome) -> str:
 def _is_final(result: Result) -> bool:
     """No other guess would change it."""
     cut_short = result.status == "max-iterations" and result.iterations < Options().max_iterations
-    return bool(result.converged or result._report.is_refused or cut_short)
+    return bool(result.converged or arrays_of(result).is_refused or cut_short)
 
 
 def _from_periodic_orbit(
@@ -175,12 +178,12 @@ def _from_periodic_orbit(
     if not isinstance(guess, Patchpoints):
         guess = Patchpoints(np.zeros(1), np.asarray(guess, float)[None])
     try:
-        laid = place_again(corrector.model, guess, corrector.sampling, modes, frequency, growth)
+        placed = place_again(corrector.model, guess, corrector.sampling, modes, frequency, growth)
     except InputError:  # no periodic orbit is near, or none has the target's period
         return None
-    return _from(corrector, laid, modes, reason) if laid else None
+    return _from(corrector, placed, modes, reason) if placed else None
 
 
 def _from(corrector: Corrector, guess: Patchpoints, modes: Modes, reason: str) -> Outcome:
-    corrector.tell(f"laying {len(guess.times)} patchpoints, as {reason}")
+    corrector.tell(f"placing {len(guess.times)} patchpoints, as {reason}")
     return corrector.correct(guess, modes, reason)

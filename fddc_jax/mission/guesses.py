@@ -219,9 +219,9 @@ def _from_result(
             cycle = 2 * np.pi / saved.modes[name].frequency
             period = cycle if abs(cycle / period - 1) > 1e-3 else period
     shooting = (earlier.shooting or data.ShootingSpec()) if len(saved.times) > 1 else None
-    is_laid_alike = problem.shooting in (None, data.ShootingSpec(), earlier.shooting)
+    is_placed_alike = problem.shooting in (None, data.ShootingSpec(), earlier.shooting)
     is_in_step = problem.model.epoch_et == earlier.model.epoch_et
-    keeps = is_laid_alike and is_in_step and problem.span <= earlier.span / _A_SAMPLE
+    keeps = is_placed_alike and is_in_step and problem.span <= earlier.span / _A_SAMPLE
     return GuessPath(
         states, period, 1.0, shooting, earlier.span - shift, saved.times if keeps else None
     )

@@ -23,4 +23,4 @@ def in_blocks(function: Any, rows: Any, lanes: int = LANES) -> Any:
         return jnp.pad(leaf, padding, "edge").reshape(-1, lanes, *leaf.shape[1:])
 
     blocks = jax.lax.map(lambda block: function(*block), jax.tree.map(split, rows))
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], blocks)
+    return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2)[:count], blocks)

@@ -26,6 +26,7 @@ from fddc_jax.propagation.terms import ModelTerm, VariationalTerm
 T = TypeVar("T")
 
 _MAX_PARAMETERS = 256
+_MATRIX_LANES = 16  # a matrix is seven states' worth, and more lanes would leave the cache
 
 
 class Crossings(eqx.Module):
@@ -41,7 +42,9 @@ class Crossings(eqx.Module):
         steps = _steps_by_pair(flight)
         order = _by_cost(steps.sum(axis=-1).ravel())
         transitions = in_blocks(
-            lambda some: _transitions(parameters, *_pairs(flight, steps, bounds, some)), (order,)
+            lambda some: _transitions(parameters, *_pairs(flight, steps, bounds, some)),
+            (order,),
+            _MATRIX_LANES,
         )
         places = jnp.zeros_like(order).at[order].set(jnp.arange(order.size), unique_indices=True)
         return cls(transitions, places.reshape(steps.shape[:2]), flight.steps.shape[1])

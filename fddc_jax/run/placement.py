@@ -1,4 +1,4 @@
-"""Laying patchpoints along a path, or along the periodic orbit that a guess is close to."""
+"""Placing patchpoints along a path, or along the periodic orbit that a guess is close to."""
 
 import math
 from collections.abc import Callable, Mapping

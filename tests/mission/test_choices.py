@@ -130,7 +130,7 @@ def test_a_far_amplitude_moves_the_guess_along_its_family():
     )  # the guess has 39,000
 
 
-def test_given_patchpoints_are_laid_again_for_an_amplitude():
+def test_given_patchpoints_are_placed_again_for_an_amplitude():
     given, wanted = (fddc.periodic_orbit("dro", period=days * fddc.DAY) for days in (11, 12))
     x = wanted.states(np.arange(64) * wanted.period / 64)[:, 0]
     modes = {"C": fddc.Mode("x", peak=1, amplitude=abs(np.fft.rfft(x)[1]) / 32)}
