@@ -17,7 +17,7 @@ from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import about_moon
 from fddc_jax.propagation.flight import slide
 from fddc_jax.propagation.tangents import along
-from fddc_jax.runtime.compiled import COLD, compiled
+from fddc_jax.runtime.compiled import COLD, LIGHT, compiled
 
 UNKNOWNS = 7
 
@@ -29,7 +29,7 @@ _NODE_DISCOUNT, _SLIDE_DISCOUNT = 10.0, 30.0
 _SLIDE_STEPS = 48  # enough for half a turn of an eccentric orbit
 
 
-@compiled(compiler_options=COLD)
+@compiled(compiler_options=LIGHT)
 def charted(
     model: Model,
     guess: jax.Array,

@@ -1,6 +1,7 @@
 """The programs that depend on the model: a flight, its signals, and their derivatives."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from fddc_jax.correction.arrays import Flag, Real
+from fddc_jax.correction.control import tracing
 from fddc_jax.correction.segments import Segments
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import Accuracy
@@ -19,6 +21,9 @@ from fddc_jax.propagation.signals import Signal, sample_together, signal_gradien
 from fddc_jax.propagation.stepping import Flight
 from fddc_jax.propagation.tangents import Crossings, along, push_along
 from fddc_jax.runtime.compiled import LIGHT, compiled
+from fddc_jax.runtime.threads import CORES, in_background
+
+_MOST_SHARES = 4  # each sorts all the crossings again
 
 
 class FlightSummary(NamedTuple):
@@ -69,9 +74,22 @@ def find_tangents(
     return project(model, segments, signals, flight, find_crossings(model, segments, flight))
 
 
+def find_crossings(model: Model, segments: Segments, flight: Flight) -> list[Crossings]:
+    """In shares, one for each core of a plain call."""
+    shares = 1 if tracing() else min(CORES, _MOST_SHARES)
+    own, *others = (
+        partial(_share_of_crossings, model, segments, flight, number, shares)
+        for number in np.arange(shares)
+    )
+    waits = [in_background(share) for share in others]
+    return [own(), *(wait() for wait in waits)]
+
+
 @compiled
-def find_crossings(model: Model, segments: Segments, flight: Flight) -> Crossings:
-    return Crossings.of((model, segments.step), flight, segments.bounds)
+def _share_of_crossings(
+    model: Model, segments: Segments, flight: Flight, number: Array, shares: int
+) -> Crossings:
+    return Crossings.share((model, segments.step), flight, segments.bounds, number, shares)
 
 
 @compiled
@@ -80,11 +98,11 @@ def project(
     segments: Segments,
     signals: tuple[Signal, ...],
     flight: Flight,
-    crossings: Crossings,
+    crossings: Sequence[Crossings],
 ) -> Tangents:
     """Carry each sample's gradient back to its patchpoint."""
     gradients = _by_segment(signal_gradients, model, segments, signals, flight.states)
-    carried, transitions = crossings.project(gradients)
+    carried, transitions = Crossings.join(crossings).project(gradients)
     return Tangents(jnp.moveaxis(carried, 2, 0), transitions)
 
 
@@ -94,7 +112,7 @@ def find_parameter_tangents(
     segments: Segments,
     signals: tuple[Signal, ...],
     flight: Flight,
-    crossings: Crossings,
+    crossings: Sequence[Crossings],
     direction: tuple[Model, jax.Array | None],
 ) -> Tangents:
     """Along one change of the model and of the step, with the patchpoints held.
@@ -103,7 +121,7 @@ def find_parameter_tangents(
     """
     parameters = model, segments.step
     pushes = push_along(parameters, direction, flight, segments.bounds)
-    moved = crossings.carry(jnp.zeros_like(flight.states[:, 0]), pushes)
+    moved = Crossings.join(crossings).carry(jnp.zeros_like(flight.states[:, 0]), pushes)
 
     def sample(inputs: tuple[Model, jax.Array | None, jax.Array]) -> jax.Array:
         model, step, states = inputs

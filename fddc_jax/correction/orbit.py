@@ -1,14 +1,14 @@
 """A trial orbit: flown, measured, and on request differentiated. Each part is its own program."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from fddc_jax.correction import blending, flown, peak_finder, recentring
-from fddc_jax.correction.arrays import Flag, Real, host
+from fddc_jax.correction.arrays import Flag, Real, States, host
 from fddc_jax.correction.constraints.base import Constraint, all_rows
 from fddc_jax.correction.control import fetched, only_if, tracing, xp
 from fddc_jax.correction.flown import FlightSummary
@@ -23,6 +23,7 @@ from fddc_jax.lines.survey import Survey
 from fddc_jax.propagation.accuracy import Accuracy
 from fddc_jax.propagation.stepping import Flight
 from fddc_jax.runtime.compiled import COLD, compiled
+from fddc_jax.runtime.threads import in_background
 
 
 class Settings(NamedTuple):
@@ -63,28 +64,37 @@ class Jacobian(NamedTuple):
     transitions: Float[Array, "patchpoints 6 6"]
 
 
-Flier = Callable[[Shooting, jax.Array, Settings], tuple[Flight, FlightSummary, jax.Array]]
+Flown: TypeAlias = tuple[Flight, FlightSummary, Float[Array, "signals samples"]]
+Flier: TypeAlias = Callable[[Shooting, States, Settings], Flown]
 
 
 class LastFlight:
     """In a plain call, a point that is only measured or differentiated anew is not flown again."""
 
     def __init__(self) -> None:
-        self._inputs: Any = None
-        self._flown: Any = None
+        self._flights: dict[bytes, Callable[[], Flown]] = {}
+        self.next_accuracy: Accuracy | None = (
+            None  # at which a new point will probably be flown too
+        )
 
-    def __call__(self, shooting: Shooting, states: Any, settings: Settings) -> Any:
+    def __call__(self, shooting: Shooting, states: States, settings: Settings) -> Flown:
         if tracing():
             return fly(shooting, states, settings)
-        numbers = [shooting.segments.samples, settings.part, *settings.accuracy]
-        inputs = host.append(states, numbers)
-        if not host.array_equal(inputs, self._inputs):
-            self._flown = None  # its memory is needed
-            self._inputs, self._flown = inputs, fly(shooting, states, settings)
-        return self._flown
+
+        def key(settings: Settings) -> bytes:
+            return host.append(states, [settings.part, *settings.accuracy]).tobytes()
+
+        if key(settings) not in self._flights:
+            self._flights.clear()  # their memory is needed
+            if self.next_accuracy is not None:
+                ahead = settings._replace(accuracy=self.next_accuracy)
+                self._flights[key(ahead)] = in_background(lambda: fly(shooting, states, ahead))
+            flight = fly(shooting, states, settings)
+            self._flights[key(settings)] = lambda: flight
+        return self._flights[key(settings)]()
 
 
-def fly(shooting: Shooting, states: Any, settings: Settings) -> tuple[Flight, FlightSummary, Any]:
+def fly(shooting: Shooting, states: States, settings: Settings) -> Flown:
     model, segments = shooting.model, shooting.segments.over(settings.part)
     flight, summary = flown.fly_segments(model, segments, states, settings.accuracy)
     if shooting.burns is not None:

@@ -84,7 +84,7 @@ def differentiate(
     return _by_patchpoints(finder.window, segments, by_readings, tangents)
 
 
-@compiled(compiler_options=LIGHT)
+@compiled
 def _spectra(
     finder: PeakFinder,
     signals: jax.Array,

@@ -19,6 +19,7 @@ from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.state import Run
 from fddc_jax.correction.status import Status
 from fddc_jax.correction.tracking import shares_a_peak
+from fddc_jax.propagation.accuracy import Accuracy
 
 Row = tuple[Any, Run]
 
@@ -34,6 +35,7 @@ _MOST_REFINEMENT = 4.0
 _MOST_REMEASURES = 4  # a held frequency moves with the orbit, so two are common
 _HEAD_START = 2.0  # times the largest line beside it, so that it is clearly the larger
 _STEPS_ON_THE_SLICE = 1  # of the unjudged ones: a slice that folds may hold no answer
+_LAST_GAIN = 1e4  # about the most by which a last step cuts the miss
 _GAIN = 0.5  # of the best merit: a run that reaches this is still getting somewhere
 _FUTILE_ITERATIONS = 50  # without such a gain, after which a failed attempt is the last
 
@@ -142,9 +144,8 @@ def bind_broken_inequalities(shooting: Shooting, run: Run) -> Row:
 
 
 def check_on_a_finer_grid(shooting: Shooting, run: Run) -> Row:
-    finer = _fine(run)._replace(refinement=run.attempt.accuracy.refinement * _REFINEMENT)
     return _ended(run, Ending.DONE, Stage.FINE), _next(
-        _new_best(run, 0), Stage.CHECK, accuracy=finer, compares=~run.measure_confirmed
+        _new_best(run, 0), Stage.CHECK, accuracy=_finer(run), compares=~run.measure_confirmed
     )
 
 
@@ -276,6 +277,14 @@ def follow(shooting: Shooting, run: Run) -> Run:
     run = first_that_applies((row(shooting, run) for row in PLAN), over)
     has_more = (run.restarts < _EARLY_RESTARTS) & (run.unjudged_steps < shooting.unjudged_steps)
     return run._replace(attempt=run.attempt._replace(stops_early=has_more | _may_lead(run)))
+
+
+def foreseen_check(shooting: Shooting, run: Run) -> Accuracy | None:
+    """In a plain call: the finer grid, if the next trial may well be the answer."""
+    rows = run.iterate.rows
+    is_near = xp.all(~rows.required | (xp.abs(rows.miss) < _LAST_GAIN * rows.tolerance))
+    is_last = is_near and run.attempt.stage == Stage.FINE and not shooting.seeks_nearest
+    return _finer(run) if is_last else None
 
 
 def carry_on(run: Run) -> Run:
@@ -425,8 +434,12 @@ def _new_best(run: Run, merit: Any) -> Run:
     return run._replace(log=choose(run.attempt.part == 1, here, run.log)._replace(best_merit=merit))
 
 
-def _fine(run: Run) -> Any:
+def _fine(run: Run) -> Accuracy:
     return run.attempt.accuracy._replace(tolerance=run.limits.tolerance, minimum=1.0)
+
+
+def _finer(run: Run) -> Accuracy:
+    return _fine(run)._replace(refinement=run.attempt.accuracy.refinement * _REFINEMENT)
 
 
 def _nth(spans: tuple[float, ...], number: Any) -> Any:

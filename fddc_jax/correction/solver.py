@@ -98,7 +98,9 @@ def _running(run: Run) -> Any:
     return run.status == Status.RUNNING
 
 
-def _step(shooting: Shooting, flier: Flier, run: Run) -> Run:
+def _step(shooting: Shooting, flier: LastFlight, run: Run) -> Run:
+    if not tracing():
+        flier.next_accuracy = plan.foreseen_check(shooting, run)
     return after_trial(shooting, run, next_trial(shooting, run), flier)
 
 

@@ -23,10 +23,13 @@ from fddc_jax.io.problem_satellites import naming
 from fddc_jax.lines.flight import DoesNotLast
 from fddc_jax.requirements.specification import Specification
 from fddc_jax.run.batch import run_batch
-from fddc_jax.run.constellation import Satellite, reference_waves, with_offsets
+from fddc_jax.run.constellation import Satellite, model_for, reference_waves, with_offsets
 from fddc_jax.run.kinds import provisional
+from fddc_jax.run.progress import Progress
 from fddc_jax.run.single_run import refuse_hopeless_targets
+from fddc_jax.runtime.threads import CORES, as_if_in_turn
 
+_SAMPLES_AT_ONCE = 2**21  # of the satellites that are corrected side by side: about a gigabyte
 _WORTH_A_BATCH = 16  # fewer are done sooner one by one than a batch is compiled
 
 Outcomes = dict[str, Outcome]
@@ -77,8 +80,16 @@ class Job:
                 outcomes[one.name] = self._orphan(one)
             else:
                 ready.append((one, with_offsets(one.modes, one, reference)))
-        for (one, modes), first in zip(ready, self._batch(ready), strict=True):
-            outcome = self._correct_one(one, modes, first)
+        tasks = [
+            (
+                functools.partial(self._correct_one, one, modes, first),
+                self.correctors[one.name].tell,
+            )
+            for (one, modes), first in zip(ready, self._batch(ready), strict=True)
+        ]
+        is_small = self.shared.sampling.samples * CORES <= _SAMPLES_AT_ONCE
+        done = as_if_in_turn(tasks) if is_small else [task(tell) for task, tell in tasks]
+        for (one, _), outcome in zip(ready, done, strict=True):
             result = _inherit_failure(outcome.result, references.get(one.name))
             outcomes[one.name] = outcome._replace(result=result)
         return outcomes
@@ -88,7 +99,7 @@ class Job:
             self.shared.tell(f"{one.name}: {line}" if is_one_of_several else line)
 
         with self._naming(one):
-            model = one._in(self.shared.model)
+            model = model_for(one, self.shared.model)
         return dataclasses.replace(self.shared, model=model, progress=tell, history=[])
 
     def _check(self, one: Satellite) -> None:
@@ -139,9 +150,10 @@ class Job:
         return [Outcome(batch[row], one.state, modes[row]) for row, one in enumerate(satellites)]
 
     def _correct_one(
-        self, one: Satellite, modes: Mapping[str, Mode], first: Outcome | None
+        self, one: Satellite, modes: Mapping[str, Mode], first: Outcome | None, tell: Progress
     ) -> Outcome:
-        corrector, is_alone = self.correctors[one.name], len(self.correctors) == 1
+        corrector = dataclasses.replace(self.correctors[one.name], progress=tell)
+        is_alone = len(self.correctors) == 1
         try:
             outcome = correct_and_recover(corrector, one.state, modes, self.may_switch, first)
         except DoesNotLast as error:

@@ -72,7 +72,9 @@ class _SampleStepper(diffrax.AbstractSolver):
         rehearses = accuracy.refinement > 2
         # Pairs begin at even samples, so that all lanes rest at the same time.
         pairs = (t0.astype(int) % 2 == 0) & (t0 + 1 != last) & ~rehearses
-        fewest = jnp.where(pairs, accuracy.minimum, jnp.ceil(accuracy.minimum))
+        # Refined, half a step is a whole one, which any sample can take.
+        halves = pairs | ((accuracy.refinement > 1) & ~rehearses)
+        fewest = jnp.where(halves, accuracy.minimum, jnp.ceil(accuracy.minimum))
 
         def attempt(before: _Attempt) -> _Attempt:
             planned = jnp.maximum(before.planned, fewest)

@@ -9,14 +9,16 @@ over twenty years its small error would grow to spoil the phases' derivatives.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, ArrayLike, Float
 
+from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
 from fddc_jax.propagation.crossing import cross_sample, sample_times
 from fddc_jax.propagation.lanes import in_blocks
@@ -24,6 +26,8 @@ from fddc_jax.propagation.stepping import Flight
 from fddc_jax.propagation.terms import ModelTerm, VariationalTerm
 
 T = TypeVar("T")
+Parameters: TypeAlias = tuple[Model, *tuple[ArrayLike, ...]]
+Bounds: TypeAlias = Float[Array, "segments 2"]  # sample numbers
 
 _MAX_PARAMETERS = 256
 _MATRIX_LANES = 16  # a matrix is seven states' worth, and more lanes would leave the cache
@@ -39,15 +43,29 @@ class Crossings(eqx.Module):
     @classmethod
     def of(cls, parameters: tuple, flight: Flight, bounds: Any) -> "Crossings":
         """`parameters` are the model, the samples' interval and, if it is not zero, their start."""
+        return cls.join([cls.share(parameters, flight, bounds, 0, 1)])
+
+    @classmethod
+    def share(
+        cls, parameters: Parameters, flight: Flight, bounds: Bounds, number: ArrayLike, shares: int
+    ) -> "Crossings":
+        """One of so many equal shares of the work. Only `join` can use it."""
         steps = _steps_by_pair(flight)
         order = _by_cost(steps.sum(axis=-1).ravel())
+        dealt = jnp.pad(order, (0, -order.size % shares), "edge").reshape(-1, shares)
         transitions = in_blocks(
             lambda some: _transitions(parameters, *_pairs(flight, steps, bounds, some)),
-            (order,),
+            (dealt[:, number],),
             _MATRIX_LANES,
         )
-        places = jnp.zeros_like(order).at[order].set(jnp.arange(order.size), unique_indices=True)
+        turn, share = jnp.divmod(jnp.arange(order.size), shares)
+        places = jnp.zeros_like(order).at[order].set(share * len(dealt) + turn, unique_indices=True)
         return cls(transitions, places.reshape(steps.shape[:2]), flight.steps.shape[1])
+
+    @classmethod
+    def join(cls, shares: Sequence["Crossings"]) -> "Crossings":
+        transitions = jnp.concatenate([share.transitions for share in shares])
+        return cls(transitions, shares[0].places, shares[0].length)
 
     def carry(self, states_dot: jax.Array, pushes: Any = None) -> jax.Array:
         """How all the samples move with each segment's first state."""

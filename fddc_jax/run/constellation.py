@@ -41,9 +41,6 @@ class Satellite(eqx.Module):
     modes: Mapping[str, Mode] = eqx.field(default_factory=dict, kw_only=True)
     solar_pressure: SolarPressure | None = eqx.field(default=None, kw_only=True)
 
-    def _in(self, model: Model) -> Model:
-        return model_for(self, model)
-
 
 def model_for(satellite: Satellite, model: Model) -> Model:
     """The constellation's model, with the satellite's own solar pressure if it has one."""

@@ -87,6 +87,11 @@ def preparing() -> Iterator[None]:
         _PREPARING.reset(token)
 
 
+def may_use_threads() -> bool:
+    """A trace, a rehearsal and JAX's debugging settings belong to the thread that began them."""
+    return not (_PREPARING.get() or _needs_jit([]))
+
+
 class _Results(NamedTuple):
     structure: PyTreeDef
     leaves: list[object]  # with shapes in place of arrays
