@@ -1,5 +1,6 @@
 """Compiled programs on the other cores. Those that one thread calls run in turn, on one core."""
 
+import contextvars
 import functools
 import queue
 import threading
@@ -16,12 +17,13 @@ R = TypeVar("R")
 Tell: TypeAlias = Callable[[str], None]
 
 CORES = usable_cores()
+_HAS_SPARE_CORES = contextvars.ContextVar("has_spare_cores", default=CORES > 1)
 _BACKGROUND = ThreadPoolExecutor(2 * CORES)  # work that was started in vain must hold up none
 
 
 def in_background(function: Callable[[], R]) -> Callable[[], R]:
     """Start it, if another core can. What comes back waits for its result, or else computes it."""
-    if CORES == 1 or not may_use_threads():
+    if not (_HAS_SPARE_CORES.get() and may_use_threads()):
         return functools.cache(function)
     return _BACKGROUND.submit(lambda: jax.block_until_ready(function())).result
 
@@ -38,6 +40,7 @@ def as_if_in_turn(tasks: Sequence[tuple[Callable[[Tell], R], Tell]]) -> list[R]:
                 raise CancelledError
             lines.put(line)
 
+        _HAS_SPARE_CORES.set(len(tasks) < CORES)
         try:
             return task(tell)
         finally:
