@@ -1,12 +1,13 @@
 """One row of the plan: what the solver's next steps are for, and how that can end."""
 
 import enum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from fddc_jax.correction.arrays import Count, Flag, Real
+from fddc_jax.correction.arrays import Count, Flag, ModeFlags, Real, host
+from fddc_jax.correction.constraints.base import Rows
 from fddc_jax.correction.control import xp
 from fddc_jax.correction.modes import AMPLITUDE, CAP, PHASE, TargetSet
 from fddc_jax.lines.survey import Survey
@@ -16,7 +17,7 @@ MOST_APPROACHES = 4
 _ENLARGEMENT = 3.0  # of a crowded mode's target amplitude: it then towers over its neighbour
 
 
-def sized_oscillations(target_set: TargetSet) -> Any:
+def sized_oscillations(target_set: TargetSet) -> ModeFlags:
     """The modes that are found by `near`, and have a target amplitude other than zero."""
     return (target_set.rank == 0) & target_set.given[:, AMPLITUDE] & ~target_set.removes
 
@@ -45,23 +46,21 @@ class Attempt(NamedTuple):
     joint: Flag  # see `orbit.Settings`
     survey: Survey
     compares: Flag  # once done, it compares its measure with the joint one
-    head_start: Float[
-        Array, " modes"
-    ]  # of each mode: added to its target amplitude while it is measured jointly
+    head_start: Float[Array, " modes"]  # added to the target amplitudes, while measuring jointly
     afresh: Flag  # its first trial picks the modes by rank or by `near`, as in a guess
     regridded: Flag  # its first step was planned on another grid, so cannot be judged on this one
     unjudged: Flag  # its first step is taken however nonlinear
     stops_early: Flag  # it gives up when its steps are small, as the plan has more to try
-    approaches: Any = np.zeros((), int)  # see `plan.approach_a_crowded_mode`
-    record: Any = np.full((), np.inf)  # the run's best merit, when that last fell by much
-    record_iteration: Any = np.zeros((), int)
+    approaches: Count = host.zeros((), int)  # see `plan.approach_a_crowded_mode`
+    record: Real = host.full((), np.inf)  # the run's best merit, when that last fell by much
+    record_iteration: Count = host.zeros((), int)
 
     @property
-    def leads(self) -> Any:
+    def leads(self) -> ModeFlags:
         """See `picking.Expected`."""
         return self.head_start > 0
 
-    def aims_at(self, target_set: TargetSet) -> TargetSet:
+    def targets(self, target_set: TargetSet) -> TargetSet:
         """The targets of this attempt, which may be a way to the user's."""
         amplitudes, phases = (np.arange(CAP + 1) == column for column in (AMPLITUDE, PHASE))
         raised = (self.joint * self.head_start)[:, None] * amplitudes
@@ -75,6 +74,6 @@ class Attempt(NamedTuple):
         )
         return target_set._replace(values=values, given=(target_set.given | turned) & ~left_free)
 
-    def active(self, rows: Any) -> Any:
+    def active(self, rows: Rows) -> Bool[Array, " rows"]:
         """Which rows are solved for."""
         return (rows.required | self.binding) & (self.stage > Stage.JOIN)

@@ -63,7 +63,7 @@ def chart_tangent(
 def _chart(
     model: Model, guess: jax.Array, target_set: TargetSet, mode_basis: ModeBasis
 ) -> Callable[..., jax.Array]:
-    axes = model._axes(0.0)
+    axes = interface.axes(model, 0.0)
     start = frames.inertial_to_earth_orbit(axes, 0.0, about_moon(model, 0.0, guess))
     radius = jnp.linalg.norm(start[:3])
     speed = jnp.sqrt(jnp.sum(start[3:] ** 2) + 0.01 * model.mu / radius)  # never zero

@@ -22,7 +22,7 @@ from fddc_jax.runtime.steering import computed_once
 
 R = TypeVar("R")
 T = TypeVar("T")
-_Condition: TypeAlias = Flag | int  # to a type checker, the inverse of a flag may be an int
+Condition: TypeAlias = Flag | int  # to a type checker, the inverse of a flag may be an int
 
 _FEW_LEAVES = 4
 
@@ -44,13 +44,13 @@ def fetched(tree: T) -> T:
     return tree if tracing() else jax.tree.map(np.asarray, tree)
 
 
-def choose(condition: _Condition, first: T, second: T) -> T:
+def choose(condition: Condition, first: T, second: T) -> T:
     if not is_traced(condition):
         return first if condition else second
     return first_that_applies([(condition, first)], second)
 
 
-def first_that_applies(cases: Iterable[tuple[_Condition, T]], otherwise: T) -> T:
+def first_that_applies(cases: Iterable[tuple[Condition, T]], otherwise: T) -> T:
     cases = list(cases)
     conditions, values = [case[0] for case in cases], [case[1] for case in cases]
     if not is_traced(conditions):
@@ -70,14 +70,14 @@ def first_that_applies(cases: Iterable[tuple[_Condition, T]], otherwise: T) -> T
 
 
 def only_if(
-    condition: _Condition, function: Callable[..., T], inputs: tuple[PyTree, ...], otherwise: T
+    condition: Condition, function: Callable[..., T], inputs: tuple[PyTree, ...], otherwise: T
 ) -> T:
     """`function(*inputs)`, for work that is worth skipping. It must close over no array."""
     if not is_traced(condition):
         return function(*inputs) if condition else otherwise
     arrays, static = eqx.partition(inputs, eqx.is_array)
 
-    def run(condition: _Condition, arrays: PyTree, otherwise: T) -> T:
+    def run(condition: Condition, arrays: PyTree, otherwise: T) -> T:
         def work() -> T:
             return typed_like(otherwise, function(*eqx.combine(arrays, static)))
 
@@ -98,7 +98,7 @@ def only_if(
 
 
 def repeat(
-    going: Callable[[T], _Condition],
+    going: Callable[[T], Condition],
     step: Callable[[T], T],
     state: T,
     watch: Callable[[T], None] | None = None,

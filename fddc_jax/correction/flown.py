@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from fddc_jax.correction.arrays import Flag, Real
 from fddc_jax.correction.control import tracing
@@ -46,7 +47,7 @@ class Tangents(NamedTuple):
 
 @compiled
 def fly_segments(
-    model: Model, segments: Segments, states: Any, accuracy: Accuracy
+    model: Model, segments: Segments, states: jax.Array, accuracy: Accuracy
 ) -> tuple[Flight, FlightSummary]:
     flight = fly(model, states, segments.bounds, segments.step, segments.length, accuracy)
     ends = flight.states[:, -1]
@@ -144,7 +145,9 @@ def _by_segment(
     return values.reshape(*times.shape, *values.shape[1:])
 
 
-def flown_samples(model: Model, times: Any, states: Any, sampling: Sampling) -> np.ndarray:
+def flown_samples(
+    model: Model, times: ArrayLike, states: ArrayLike, sampling: Sampling
+) -> np.ndarray:
     """Patchpoints flown onto the samples, by the very program that the corrector compiled."""
     starts = np.round(np.asarray(times) / sampling.step).astype(int)
     segments = Segments.of(starts, sampling.samples, sampling.step)

@@ -1,6 +1,6 @@
 """One iteration of an attempt: fly the step, judge it, and have Optimistix take the next."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from fddc_jax.correction.mode_basis import ModeBasis
 from fddc_jax.correction.modes import FREQUENCY
 from fddc_jax.correction.orbit import Flier, Jacobian, Orbit, Settings, evaluate, linearize
 from fddc_jax.correction.phasors import wrap
+from fddc_jax.correction.picking import Expected
 from fddc_jax.correction.shooting import Placed, Shooting
 from fddc_jax.correction.state import FirstJacobian, Iterate, Run
 from fddc_jax.correction.status import Status
@@ -44,7 +45,7 @@ def advance(shooting: Shooting, run: Run, placed: Placed, flier: Flier) -> Run:
     settings = Settings(attempt.part, attempt.accuracy, expected, attempt.joint, attempt.survey)
     settling = run.settling.is_active
     orbit, samples = evaluate(shooting, placed, settings, flier, settling & run.settling.recentres)
-    target_set = attempt.aims_at(shooting.target_set)
+    target_set = attempt.targets(shooting.target_set)
     rows = find_rows(shooting.constraints, orbit.modes, target_set, mode_basis, shooting.options)
     unknowns, orbit, rows = fetched((placed.unknowns, orbit, rows))
 
@@ -68,7 +69,7 @@ def advance(shooting: Shooting, run: Run, placed: Placed, flier: Flier) -> Run:
     goes_on = (now.ending == Ending.NONE) | (attempt.stage == Stage.COARSE)
     goes_on |= ~last.first_jacobian.is_set & xp.any(active) & (attempt.stage < Stage.CHECK)
     renew = accepted & ((goes_on & (poor | last.stay)) | (settling & shooting.seeks_nearest))
-    inputs: Any = shooting, mode_basis, orbit, samples, attempt.stage > Stage.JOIN
+    inputs: tuple[object, ...] = shooting, mode_basis, orbit, samples, attempt.stage > Stage.JOIN
     jacobian = fetched(only_if(renew, linearize, inputs, now.jacobian))
     first_jacobian = FirstJacobian(jacobian.rows, settings, xp.asarray(True))
     first_jacobian = choose(
@@ -93,7 +94,7 @@ def advance(shooting: Shooting, run: Run, placed: Placed, flier: Flier) -> Run:
     )
 
 
-def _expect(shooting: Shooting, run: Run, change: Any) -> Any:
+def _expect(shooting: Shooting, run: Run, change: Array) -> Expected:
     target_set, attempt, last = shooting.target_set, run.attempt, run.iterate
     width, modes = shooting.segments.bin_width, last.orbit.modes
     blur = _RESOLUTION * width * xp.abs(1 / last.orbit.settings.part - 1 / attempt.part)
@@ -108,7 +109,7 @@ def _expect(shooting: Shooting, run: Run, change: Any) -> Any:
 
 
 def _departure(
-    mode_basis: ModeBasis, last: Iterate, orbit: Orbit, rows: Rows, change: Any
+    mode_basis: ModeBasis, last: Iterate, orbit: Orbit, rows: Rows, change: Array
 ) -> Departure:
     modes = mode_basis.coordinates(orbit.modes.values) - mode_basis.coordinates(
         last.orbit.modes.values
@@ -120,7 +121,7 @@ def _departure(
     )
 
 
-def _secant(jacobian: Jacobian, departure: Departure, change: Any) -> Jacobian:
+def _secant(jacobian: Jacobian, departure: Departure, change: Array) -> Jacobian:
     """Broyden's update, which makes the Jacobian agree with the step just taken."""
     along = change / xp.sum(change**2)
     return jacobian._replace(

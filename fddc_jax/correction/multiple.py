@@ -8,7 +8,7 @@ import numpy as np
 import optimistix as optx
 
 from fddc_jax.correction import banded
-from fddc_jax.correction.arrays import Flag, Real, host
+from fddc_jax.correction.arrays import Flag, Real, Unknowns, host
 from fddc_jax.correction.control import xp
 from fddc_jax.correction.mode_basis import ModeBasis
 from fddc_jax.correction.patchpoints import hop_each
@@ -36,20 +36,20 @@ class Damping(NamedTuple):
     least_factor: Real
 
     @property
-    def exhausted(self) -> Any:
+    def exhausted(self) -> Flag:
         return self.damping > 1e4
 
     @property
-    def is_small(self) -> Any:
+    def is_small(self) -> Flag:
         """Steps this short are held up by a jump, not by a curve."""
         return self.reach < 1e-4
 
 
-_FIRST_REGION = Damping(np.float64(1e-2), np.float64(3e-3), np.False_, np.float64(0))
+_FIRST_REGION = Damping(np.float64(1e-2), np.float64(3e-3), host.False_, np.float64(0))
 
 
 class AdaptiveDamping(Search[Damping]):
-    def init(self, y: Any, f_info_struct: Any) -> Damping:
+    def init(self, y: object, f_info_struct: object) -> Damping:
         return _FIRST_REGION
 
     def adapt(self, region: Damping, trial: Trial) -> Damping:
@@ -68,7 +68,7 @@ class AdaptiveDamping(Search[Damping]):
 
 
 class BorderedNewton(Descent):
-    def step(self, step_size: Any, state: Linearization) -> Any:
+    def step(self, step_size: Any, state: Linearization) -> tuple[Step, Any]:
         """Close the gaps, and go as far towards the targets as the reach allows."""
         inverse = banded.Bordered.of(state.transitions[:-1], state.jacobian, step_size.damping)
         closing, targeting = inverse.parts(state.rows, state.gaps)
@@ -102,7 +102,7 @@ class MultipleShooting(Shooting):
         targeted = self.target_set.targeted
         return xp.any(targeted) & xp.all(~targeted | (self.target_set.rank == 1))
 
-    def origin(self) -> Any:
+    def origin(self) -> jax.Array:
         return self.guess
 
     def no_step(self, rows: int) -> Step:
@@ -110,16 +110,16 @@ class MultipleShooting(Shooting):
         inverse = banded.Bordered.blank(count, rows)
         return Step(host.zeros(6 * count), host.zeros((count - 1, 6)), host.zeros(()), inverse)
 
-    def place(self, unknowns: Any, change: Any, mode_basis: ModeBasis) -> Placed:
+    def place(self, unknowns: Unknowns, change: Unknowns, mode_basis: ModeBasis) -> Placed:
         states = _moved(self.model, self.segments.patch_times, unknowns, change)
         return Placed(states, states, host.eye(6))
 
-    def reach(self, modes: Measured) -> Any:
+    def reach(self, modes: Measured) -> jax.Array:
         """With its times fixed, a chain changes its main frequency only by sliding its ends."""
         return xp.where(modes.found & modes.largest, 2 * END_SLIDE / self.segments.span, xp.inf)
 
     @staticmethod
-    def thin_samples(starts: Any, samples: int) -> int | None:
+    def thin_samples(starts: np.ndarray, samples: int) -> int | None:
         """The gaps do not depend on the samples at all, and slow modes hardly do."""
         shortest = np.diff(starts, append=samples).min()
         for stride in (32, 16, 8, 4) if samples >= THIN_FROM else ():
@@ -127,7 +127,7 @@ class MultipleShooting(Shooting):
                 return samples // stride
         return None
 
-    def carried_from(self, other: Shooting, unknowns: Any) -> Any:
+    def carried_from(self, other: Shooting, unknowns: jax.Array) -> jax.Array:
         times = other.segments.patch_times
         return hop_each(self.model, times, unknowns, self.segments.patch_times - times)
 

@@ -1,7 +1,7 @@
 """A trial orbit: flown, measured, and on request differentiated. Each part is its own program."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -43,7 +43,7 @@ class Orbit(NamedTuple):
     modes: Measured
 
     @property
-    def gap(self) -> Any:
+    def gap(self) -> Float[Array, "*batch"]:
         return xp.max(xp.linalg.norm(self.summary.gaps, axis=-1), axis=-1, initial=0.0)
 
 
@@ -52,7 +52,7 @@ class Samples(NamedTuple):
 
     flight: Flight
     signals: Float[Array, "signals samples"]
-    choice: Any
+    choice: peak_finder.Choice | None
     to_states: Float[Array, "6 unknowns"]
 
 
@@ -73,9 +73,7 @@ class LastFlight:
 
     def __init__(self) -> None:
         self._flights: dict[bytes, Callable[[], Flown]] = {}
-        self.next_accuracy: Accuracy | None = (
-            None  # at which a new point will probably be flown too
-        )
+        self.next_accuracy: Accuracy | None = None  # at which a new point may be flown too
 
     def __call__(self, shooting: Shooting, states: States, settings: Settings) -> Flown:
         if tracing():
@@ -113,7 +111,7 @@ def evaluate(
     placed: Placed,
     settings: Settings,
     flier: Flier = fly,
-    recentre: Any = False,
+    recentre: Flag = False,
 ) -> tuple[Orbit, Samples]:
     """With `recentre`, the joint measure's held frequencies are first made this orbit's own."""
     flight, summary, signals = flier(shooting, placed.states, settings)
@@ -143,7 +141,7 @@ def linearize(
     mode_basis: ModeBasis,
     orbit: Orbit,
     samples: Samples,
-    with_modes: Any = True,
+    with_modes: Flag = True,
 ) -> Jacobian:
     segments = shooting.segments.over(orbit.settings.part)
     tangents = flown.find_tangents(shooting.model, segments, shooting.signals, samples.flight)
@@ -154,18 +152,22 @@ def linearize(
 
 
 def differentiate(
-    shooting: Shooting, settings: Settings, samples: Samples, tangents: Any, with_modes: Any = True
+    shooting: Shooting,
+    settings: Settings,
+    samples: Samples,
+    tangents: Array,
+    with_modes: Flag = True,
 ) -> jax.Array:
     """The modes' values' derivatives, (modes, 3, segments, 6), given `flown.Tangents.signals`."""
     measured = shooting.finder, shooting.segments.over(settings.part), samples.signals
     of_values = xp.zeros((len(shooting.target_set.rank), 3, *shooting.guess.shape))
-    inputs: Any = (*measured, samples.choice, tangents)
+    inputs: tuple[object, ...] = (*measured, samples.choice, tangents)
     of_values = only_if(with_modes & ~settings.joint, peak_finder.differentiate, inputs, of_values)
     inputs = (*measured, settings.survey, settings.expected.frequency, tangents)
     return only_if(_is_joint(shooting, settings), blending.differentiate, inputs, of_values)
 
 
-def _is_joint(shooting: Shooting, settings: Settings) -> Any:
+def _is_joint(shooting: Shooting, settings: Settings) -> Flag:
     """Plainly false where it can be, so that a traced call holds no code that it cannot reach."""
     return shooting.may_measure_jointly and shooting.surveys and settings.joint
 

@@ -1,15 +1,15 @@
 """From signals to the modes' values, and to their derivatives by the patchpoints."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from fddc_jax.correction import picking
-from fddc_jax.correction.arrays import host
+from fddc_jax.correction.arrays import Real, host
 from fddc_jax.correction.modes import TargetSet
 from fddc_jax.correction.picking import Expected, PeakHints, Pick
 from fddc_jax.correction.segments import Segments
@@ -28,9 +28,7 @@ class Measured(NamedTuple):
     """A row for each mode."""
 
     values: Float[Array, "modes 3"]  # columns: frequency, A cos(theta), A sin(theta)
-    found: Bool[
-        Array, " modes"
-    ]  # as a peak; otherwise the values are the transform's at a held frequency
+    found: Bool[Array, " modes"]  # as a peak; if not, the transform is read at a held frequency
     largest: Bool[Array, " modes"]  # of its signal
     rival: Float[Array, " modes"]  # frequency of another peak that a fresh look would pick, or 0
     neighbour: Float[Array, " modes"]  # frequency of the largest other peak in its main lobe, or 0
@@ -48,7 +46,7 @@ class PeakFinder(eqx.Module):
     """The part of the modes that shapes the compiled code."""
 
     window: Window
-    signal_of_mode: Any
+    signal_of_mode: Int[Array | np.ndarray, " modes"]
     refiner: Refiner = eqx.field(static=True)
     deepest_rank: int = eqx.field(static=True)
     capacity: int = eqx.field(static=True)
@@ -61,7 +59,7 @@ class PeakFinder(eqx.Module):
 def measure(
     finder: PeakFinder,
     signals: jax.Array,
-    bin_width: Any,
+    bin_width: Real,
     target_set: TargetSet,
     expected: Expected,
 ) -> tuple[Measured, Choice | None]:
@@ -75,11 +73,11 @@ def measure(
 
 
 def differentiate(
-    finder: PeakFinder, segments: Segments, signals: jax.Array, choice: Choice, tangents: Any
-) -> Any:
+    finder: PeakFinder, segments: Segments, signals: jax.Array, choice: Choice, tangents: Array
+) -> Array:
     """The values' derivatives, (modes, 3, patchpoints, 6), given `flown.Tangents.signals`."""
     if not signals.shape[0]:
-        return np.zeros((0, 3, segments.bounds.shape[0], 6))
+        return host.zeros((0, 3, segments.bounds.shape[0], 6))
     by_readings = _by_readings(finder, segments, signals, choice)
     return _by_patchpoints(finder.window, segments, by_readings, tangents)
 
@@ -88,14 +86,14 @@ def differentiate(
 def _spectra(
     finder: PeakFinder,
     signals: jax.Array,
-    bin_width: Any,
+    bin_width: Real,
     target_set: TargetSet,
     expected: Expected,
 ) -> tuple[Table, Floor, PeakHints]:
     """Each signal's table and floor."""
     hints = jax.lax.stop_gradient(PeakHints.of(target_set, expected, bin_width))
 
-    def of_signal(row: Any) -> tuple[Table, Floor]:
+    def of_signal(row: tuple[Array, Array]) -> tuple[Table, Floor]:
         table = Table.of(row[0], finder.window)
         floor = picking.floor(table.amplitudes, finder.deepest_rank, hints, row[1])
         return table._replace(window=None), Floor.of(table, floor)  # type: ignore[arg-type]
@@ -108,12 +106,12 @@ def _spectra(
 def _search(
     finder: PeakFinder,
     signals: jax.Array,
-    bin_width: Any,
+    bin_width: Real,
     tables: Table,
-    floors: Any,
+    floors: Floor,
     hints: PeakHints,
 ) -> tuple[Measured, Choice]:
-    def of_signal(row: Any) -> Choice:
+    def of_signal(row: tuple[Table, Floor, Array]) -> Choice:
         table, floor, own = row
         table = table._replace(window=finder.window)
         located = fitting.locate(
@@ -191,7 +189,7 @@ def _following(finder: PeakFinder, signals: jax.Array, choice: Choice) -> Choice
 
 
 def _values(
-    unknowns: jax.Array, readings: jax.Array, window: Window, bin_width: Any, picks: Pick
+    unknowns: jax.Array, readings: jax.Array, window: Window, bin_width: Real, picks: Pick
 ) -> jax.Array:
     """Of every mode, in one signal."""
     at = picks.held_at

@@ -7,11 +7,14 @@ Each row says when it applies, and sets the run up.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
+
+from jaxtyping import Array
 
 from fddc_jax.correction import tracking
+from fddc_jax.correction.arrays import Count, Flag, Real
 from fddc_jax.correction.attempt import MOST_APPROACHES, Ending, Stage, sized_oscillations
-from fddc_jax.correction.control import choose, first_that_applies, xp
+from fddc_jax.correction.control import Condition, choose, first_that_applies, xp
 from fddc_jax.correction.mode_basis import choose_basis
 from fddc_jax.correction.modes import AMPLITUDE, FREQUENCY, PHASE
 from fddc_jax.correction.orbit import Jacobian
@@ -21,7 +24,7 @@ from fddc_jax.correction.status import Status
 from fddc_jax.correction.tracking import shares_a_peak
 from fddc_jax.propagation.accuracy import Accuracy
 
-Row = tuple[Any, Run]
+Row: TypeAlias = tuple[Condition, Run]  # whether it applies, and the run as it would set it up
 
 _EARLY_RESTARTS = 2  # these are worth making before a run is quite stuck
 _FEWEST_CYCLES = 5  # of the slowest targeted mode, in a short span
@@ -236,7 +239,9 @@ def take_an_unjudged_step(shooting: Shooting, run: Run) -> Row:
     applies = _stuck_on_the_way(run)
     applies &= run.unjudged_steps < shooting.unjudged_steps
     run = run._replace(unjudged_steps=run.unjudged_steps + 1)
-    first_jacobian = run.iterate.first_jacobian._replace(is_set=~off_slice(shooting, run))
+    first_jacobian = run.iterate.first_jacobian._replace(
+        is_set=xp.logical_not(off_slice(shooting, run))
+    )
     iterate = run.iterate._replace(region=shooting.first_region, first_jacobian=first_jacobian)
     return applies, _next(run._replace(iterate=iterate), run.attempt.stage, unjudged=True)
 
@@ -296,7 +301,7 @@ def carry_on(run: Run) -> Run:
     )
 
 
-def depart(shooting: Shooting, run: Run, jacobian: Jacobian, change: Any) -> Run:
+def depart(shooting: Shooting, run: Run, jacobian: Jacobian, change: Array) -> Run:
     """From an answer to the one that this step leads to. It may fail, but never starts again."""
     last = run.iterate
     step = last.step._replace(change=change, gaps=0 * last.step.gaps, bend=xp.max(change**2))
@@ -315,18 +320,18 @@ def depart(shooting: Shooting, run: Run, jacobian: Jacobian, change: Any) -> Run
     return _next(_new_best(run, xp.inf), Stage.FINE, False, accuracy=accuracy, unjudged=True)
 
 
-def meets_its_targets(run: Run) -> Any:
+def meets_its_targets(run: Run) -> Flag:
     """Even if it passes under the surface."""
     grazes = (run.status == Status.IMPACT) & _ended(run, Ending.DONE, Stage.CHECK)
     return (run.status == Status.CONVERGED) | grazes
 
 
-def off_slice(shooting: Shooting, run: Run) -> Any:
+def off_slice(shooting: Shooting, run: Run) -> Flag:
     """The answer then depends on the path, and has no derivative."""
     return (run.unjudged_steps > _STEPS_ON_THE_SLICE) | (run.attempt.approaches > 0)
 
 
-def _conclusion(shooting: Shooting, run: Run) -> Any:
+def _conclusion(shooting: Shooting, run: Run) -> Count:
     target_set, orbit, fault, log = (
         shooting.target_set,
         run.iterate.orbit,
@@ -357,11 +362,11 @@ def _conclusion(shooting: Shooting, run: Run) -> Any:
     return first_that_applies(endings, Status.STALLED)
 
 
-def _ended(run: Run, ending: Ending, stage: Stage) -> Any:
+def _ended(run: Run, ending: Ending, stage: Stage) -> Flag:
     return (run.iterate.ending == ending) & (run.attempt.stage == stage)
 
 
-def _is_blended(shooting: Shooting, run: Run) -> Any:
+def _is_blended(shooting: Shooting, run: Run) -> Flag:
     """Or is to be measured as if it were."""
     made = run.attempt.compares & (run.iterate.ending == Ending.DONE) & run.comparison.made
     asked = (shooting.method == "joint") & ~run.attempt.joint
@@ -369,7 +374,7 @@ def _is_blended(shooting: Shooting, run: Run) -> Any:
     return made & fits & (xp.any(run.comparison.differs) | asked)
 
 
-def _may_lead(run: Run) -> Any:
+def _may_lead(run: Run) -> Flag:
     """A named refiner has taken over from the joint measure, and no order is held yet."""
     return (run.remeasures > 0) & ~run.attempt.joint & ~xp.any(run.attempt.leads)
 
@@ -405,21 +410,21 @@ def _from_the_guess(shooting: Shooting, run: Run) -> Run:
     return _anew(shooting, run._replace(iterate=run.iterate._replace(unknowns=shooting.origin())))
 
 
-def _on_the_way(run: Run) -> Any:
+def _on_the_way(run: Run) -> Flag:
     return (run.attempt.stage > Stage.JOIN) & (run.attempt.stage < Stage.CHECK)
 
 
-def _failed_on_the_way(run: Run) -> Any:
+def _failed_on_the_way(run: Run) -> Flag:
     """And the residual has fallen lately enough for another attempt to be worth making."""
     is_hopeful = run.log.iterations - run.attempt.record_iteration < _FUTILE_ITERATIONS
     return (run.iterate.ending != Ending.DONE) & _on_the_way(run) & is_hopeful
 
 
-def _stuck_on_the_way(run: Run) -> Any:
+def _stuck_on_the_way(run: Run) -> Flag:
     return _failed_on_the_way(run) & (run.iterate.ending == Ending.STUCK)
 
 
-def _next(run: Run, stage: Any, stay: Any = True, **changes: Any) -> Run:
+def _next(run: Run, stage: Count, stay: Flag = True, **changes: Any) -> Run:
     """An attempt like the last but for these changes. With `stay` it begins where that ended."""
     once: Any = dict.fromkeys(("compares", "afresh", "regridded", "unjudged"), False)
     attempt = run.attempt._replace(stage=stage, **once | changes)
@@ -428,7 +433,7 @@ def _next(run: Run, stage: Any, stay: Any = True, **changes: Any) -> Run:
     return run._replace(attempt=attempt, iterate=iterate)
 
 
-def _new_best(run: Run, merit: Any) -> Run:
+def _new_best(run: Run, merit: Real) -> Run:
     """Merits so far cannot be compared with those to come."""
     here = run.log._replace(best=run.iterate.orbit, best_unknowns=run.iterate.unknowns)
     return run._replace(log=choose(run.attempt.part == 1, here, run.log)._replace(best_merit=merit))
@@ -442,6 +447,6 @@ def _finer(run: Run) -> Accuracy:
     return _fine(run)._replace(refinement=run.attempt.accuracy.refinement * _REFINEMENT)
 
 
-def _nth(spans: tuple[float, ...], number: Any) -> Any:
+def _nth(spans: tuple[float, ...], number: Count) -> Real:
     """The whole span, once these run out."""
     return xp.array([*spans, 1.0])[xp.minimum(number, len(spans))]

@@ -259,8 +259,12 @@ class Result(eqx.Module):
 
 
 def arrays_of(result: Result) -> ResultArrays:
-    """This and the next two are functions, as a method would be a promise to users."""
+    """This and those below are functions, as a method would be a promise to users."""
     return result._report
+
+
+def with_status(result: Result, code: Array) -> Result:
+    return eqx.tree_at(lambda r: r._report.code, result, code)
 
 
 def mode_names(result: Result) -> tuple[str, ...]:

@@ -2,14 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 
 from fddc_jax.correction import plan, settling, tracking
-from fddc_jax.correction.arrays import host
+from fddc_jax.correction.arrays import Flag, ModeFlags, host
 from fddc_jax.correction.attempt import Attempt, Ending, Stage
 from fddc_jax.correction.blending import Comparison
 from fddc_jax.correction.comparing import take_survey
@@ -48,6 +48,7 @@ from fddc_jax.correction.state import (
 )
 from fddc_jax.correction.status import Status
 from fddc_jax.correction.stepper import Trial, next_step
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import Accuracy, tolerance_for
 from fddc_jax.runtime.compiled import COLD, compiled, preparing
@@ -94,7 +95,7 @@ def _prepare(shooting: Shooting, run: Run) -> None:
             take_survey(problem, Stage.CHECK, orbit.modes, samples)
 
 
-def _running(run: Run) -> Any:
+def _running(run: Run) -> Flag:
     return run.status == Status.RUNNING
 
 
@@ -120,7 +121,7 @@ def after_trial(shooting: Shooting, run: Run, placed: Placed, flier: Flier) -> R
     return settling.finish(run._replace(status=xp.where(beyond, Status.STALLED, status)))
 
 
-def out_of_reach(shooting: Shooting, run: Run) -> Any:
+def out_of_reach(shooting: Shooting, run: Run) -> ModeFlags:
     """Which target frequencies no step from the guess could reach."""
     modes, target_set = run.iterate.orbit.modes, shooting.target_set
     own = modes.values[:, FREQUENCY]
@@ -167,7 +168,7 @@ def begin(
     zeros, off = xp.zeros(count), xp.zeros(count, bool)
     modes = Measured(xp.zeros((count, 3)), off, off, zeros, zeros)
     accuracy = Accuracy(limits.tolerance, zero + 1, core, zero + 1)
-    comparison = Comparison.none(count, len(problem.model._forcing()))
+    comparison = Comparison.none(count, len(interface.forcing(problem.model)))
     settings = Settings(
         zero + 1, accuracy, tracking.afresh(target_set, zeros, off), no, comparison.survey
     )
@@ -234,11 +235,12 @@ def begin(
 
 @compiled(compiler_options=COLD)
 def _limits(model: Model, segments: Segments, guess: jax.Array) -> tuple[Limits, jax.Array]:
-    distances = jnp.linalg.norm(jax.vmap(model._moon_offset)(segments.patch_times, guess), axis=1)
-    hill_radius = model._hill_radius()
+    offsets = jax.vmap(partial(interface.secondary_offset, model))(segments.patch_times, guess)
+    distances = jnp.linalg.norm(offsets, axis=1)
+    hill_radius = interface.hill_radius(model)
     escape = jnp.maximum(
         _ESCAPE_HILL_RADII * hill_radius, _ESCAPE_GUESS_DISTANCES * distances.max()
     )
-    surface = jnp.maximum(model._secondary_radius(), _POINT_RADIUS * hill_radius)
+    surface = jnp.maximum(interface.secondary_radius(model), _POINT_RADIUS * hill_radius)
     limits = Limits(tolerance_for(model, guess[0], segments.span), surface, escape)
     return jax.lax.stop_gradient((limits, _CORE * surface))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jaxtyping import Array, Float
 
-from fddc_jax.correction.arrays import Count, Flag, Real, Unknowns
+from fddc_jax.correction.arrays import Count, Flag, Real
 from fddc_jax.correction.attempt import Attempt, Stage
 from fddc_jax.correction.blending import Comparison
 from fddc_jax.correction.constraints.base import Rows
@@ -64,7 +64,7 @@ class Limits(NamedTuple):
 
 class Log(NamedTuple):
     best: Orbit
-    best_unknowns: Unknowns
+    best_unknowns: Float[Array, "..."]
     best_merit: Real
     iterations: Count
     history: Float[Array, "iterations 2"]  # rows: merit, largest gap

@@ -1,8 +1,7 @@
 """Whether a trial can be used, and whether its attempt is over."""
 
-from typing import Any
-
 from fddc_jax.correction import tracking
+from fddc_jax.correction.arrays import Count, Real
 from fddc_jax.correction.attempt import Attempt, Ending, Stage
 from fddc_jax.correction.control import choose, first_that_applies, xp
 from fddc_jax.correction.orbit import Orbit
@@ -25,7 +24,7 @@ _CRAMPED_PATIENCE = 8  # of those on the whole span, if the steps are far too sh
 _FAR = 0.03  # a merit from which small steps would take too long
 
 
-def fault(shooting: Shooting, run: Run, orbit: Orbit) -> Any:
+def fault(shooting: Shooting, run: Run, orbit: Orbit) -> Count:
     """Why a flight cannot be used, or RUNNING if it can."""
     summary, unborn = orbit.summary, ~run.iterate.orbit.modes.found | run.picks_afresh
     lost = (run.attempt.stage > Stage.JOIN) & tracking.is_lost(
@@ -41,7 +40,7 @@ def fault(shooting: Shooting, run: Run, orbit: Orbit) -> Any:
 
 
 def judge(
-    shooting: Shooting, run: Run, now: Iterate, fault: Any, length: Any, nonlinearity: Any
+    shooting: Shooting, run: Run, now: Iterate, fault: Count, length: Real, nonlinearity: Real
 ) -> Iterate:
     """Take stock after a trial. `run` is from before it, and `now` has it if it was accepted."""
     last, stage, accepted = run.iterate, run.attempt.stage, acceptable(nonlinearity)

@@ -5,7 +5,6 @@ import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 
-import equinox as eqx
 import jax
 import numpy as np
 
@@ -13,10 +12,11 @@ from fddc_jax.checks import is_traced
 from fddc_jax.correction.control import tracing
 from fddc_jax.correction.modes import Mode, as_target_set
 from fddc_jax.correction.patchpoints import Patchpoints
-from fddc_jax.correction.result import Remarks, Result, ResultArrays
+from fddc_jax.correction.result import Remarks, Result, ResultArrays, arrays_of, with_status
 from fddc_jax.correction.status import Status
 from fddc_jax.design.corrector import Corrector, Outcome
 from fddc_jax.design.recoveries import correct_and_recover
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.ephemeris import EphemerisModel
 from fddc_jax.errors import InputError
 from fddc_jax.io.problem_satellites import naming
@@ -140,11 +140,10 @@ class Job:
     ) -> list[Outcome]:
         shared, stack = self.shared, functools.partial(jax.tree.map, lambda *rows: np.stack(rows))
         model, states = shared.model, np.array([one.state for one in satellites], float)
-        target_set = stack(*(as_target_set(own, model._forcing()) for own in modes))
+        target_set = stack(*(as_target_set(own, interface.forcing(model)) for own in modes))
         if isinstance(model, EphemerisModel) and any(one.solar_pressure for one in satellites):
-            model = model._with(
-                stack(*(s.solar_pressure or model._unshaded()[1] for s in satellites))
-            )
+            pressures = (s.solar_pressure or interface.unshaded(model)[1] for s in satellites)
+            model = interface.with_force(model, stack(*pressures))
         settings = shared.method, shared.options, shared.progress, shared.checkpoint
         batch = run_batch(model, states, shared.sampling, modes[0], target_set, *settings)
         return [Outcome(batch[row], one.state, modes[row]) for row, one in enumerate(satellites)]
@@ -182,5 +181,5 @@ def _inherit_failure(result: Result, reference: Result | None) -> Result:
     """When traced, a satellite is corrected whatever became of its reference."""
     if reference is None or not is_traced(reference):
         return result
-    code = jax.numpy.where(reference.converged, result._report.code, Status.REFERENCE_FAILED)
-    return eqx.tree_at(lambda r: r._report.code, result, code)
+    code = jax.numpy.where(reference.converged, arrays_of(result).code, Status.REFERENCE_FAILED)
+    return with_status(result, code)

@@ -4,20 +4,23 @@ These are functions because a method of `Model` would be a promise to users. All
 unless a name says otherwise.
 """
 
+from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
+from fddc_jax import frames
 from fddc_jax.constants import is_lunar
 from fddc_jax.dynamics.ephemeris import EphemerisModel
-from fddc_jax.dynamics.force_model import LONGEST_STEP, is_sum_of_forces
-from fddc_jax.dynamics.forces.force import Force
-from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
+from fddc_jax.dynamics.force_model import LONGEST_STEP, ForceModel, is_sum_of_forces
+from fddc_jax.dynamics.forces.force import Bodies, Force, Stages, Vector
+from fddc_jax.dynamics.forces.solar_pressure import ShadowMeasure, SolarPressure
 from fddc_jax.dynamics.model import Model
 from fddc_jax.dynamics.series import Series
 
+T = TypeVar("T")
 M = TypeVar("M", bound=Model)
 _MOON = slice(6, 9)  # in `body_table`
 
@@ -25,6 +28,36 @@ _MOON = slice(6, 9)  # in `body_table`
 def forcing(model: Model) -> dict[str, float]:
     """The frequencies with which the model drives every orbit, by name."""
     return model._forcing()
+
+
+def cautions(model: Model, nearest: float) -> list[str]:
+    """What to tell the user of a flight that came this near the secondary's centre."""
+    return model._cautions(nearest)
+
+
+def check_times(model: Model, first: float, last: float) -> None:
+    """Raise an `InputError` if the model does not hold between these times."""
+    model._check_times(first, last)
+
+
+def ready(model: M) -> M:
+    """With what follows from its fields worked out, so that a flight's loops need not."""
+    return model._ready()
+
+
+def axes(model: Model, time: ArrayLike) -> frames.Axes:
+    """Those of the rotating frame."""
+    return model._axes(time)
+
+
+def is_rotating(model: ForceModel) -> bool:
+    """Whether its states are in the rotating frame."""
+    return model._frame == "rotating"
+
+
+def is_about_barycentre(model: Model) -> bool:
+    """Whether its inertial origin is the Earth-Moon barycentre, where no body is."""
+    return isinstance(model, EphemerisModel) and model._moon_share is not None
 
 
 def secondary_radius(model: Model) -> Float[Array, ""]:
@@ -51,9 +84,29 @@ def takes_lanes(model: Model) -> bool:
     return is_sum_of_forces(model) and all(force._takes_lanes for force in model._terms())
 
 
+def places(model: ForceModel, stages: Stages) -> Float[Array, " coordinates stages *lanes"]:
+    """`Bodies.places` through one step."""
+    return model._places(stages)
+
+
+def prepare_forces(model: ForceModel, stages: Stages) -> list[PyTree[Array]]:
+    """Each force's work that depends on time alone, for all the stages of a step."""
+    return model._bodies(stages)
+
+
+def acceleration(model: ForceModel, prepared: list[PyTree[Array]], position: Vector) -> Vector:
+    """Relative to the secondary, given one stage of `prepare_forces`."""
+    return model._acceleration(prepared, position)
+
+
 def with_force(model: M, force: Force) -> M:
     """With this force in place of the one of its kind."""
     return model._with(force)
+
+
+def unshaded(model: ForceModel) -> tuple[ForceModel, SolarPressure | None]:
+    """The model in full sun, and the solar pressure whose shadows that leaves out, if any."""
+    return model._unshaded()
 
 
 def solar_pressure(model: Model) -> SolarPressure | None:
@@ -65,6 +118,27 @@ def with_scaled_pressure(model: M, scale: Float[Array, " lanes"]) -> M:
     model = model._ready()
     pressure = solar_pressure(model)
     return model if pressure is None else model._with(pressure._scaled(scale))
+
+
+def pressure_of_lane(pressure: SolarPressure, take: Callable[[Array], Array]) -> SolarPressure:
+    """`take` picks one lane from an array. This and the next three need a `ready` model's."""
+    return pressure._of_lane(take)
+
+
+def push_in_full_sun(pressure: SolarPressure, position: Vector, bodies: Bodies) -> Vector:
+    return pressure._in_full_sun(position, bodies)
+
+
+def sunlight(pressure: SolarPressure, position: Vector, bodies: Bodies) -> Float[Array, "*lanes"]:
+    """The share of it that passes both the Moon and the Earth."""
+    return pressure._light(position, bodies)
+
+
+def for_each_shadow(
+    pressure: SolarPressure, measure: ShadowMeasure[T], position: Vector, bodies: Bodies
+) -> T:
+    """`measure` of the Moon's shadow and the Earth's, which lie along a new axis."""
+    return pressure._for_each_body(measure, position, bodies)
 
 
 def epoch_et(model: EphemerisModel) -> Float[Array, ""]:

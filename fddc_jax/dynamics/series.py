@@ -1,6 +1,6 @@
 """Functions of time as tables of polynomials, for compiled code."""
 
-from typing import TypeVar
+from typing import TypeVar, overload
 
 import equinox as eqx
 import jax
@@ -79,7 +79,11 @@ class Series(eqx.Module):
         return horner(powers, from_centre * (2 / self.interval))
 
 
-def horner(powers: A, at: A) -> A:
+@overload
+def horner(powers: Array, at: Array | np.ndarray) -> Array: ...
+@overload
+def horner(powers: np.ndarray, at: A) -> A: ...
+def horner(powers: Array | np.ndarray, at: Array | np.ndarray) -> Array | np.ndarray:
     """A polynomial, from its coefficients along axis 0."""
     *lower, value = powers
     for coefficient in reversed(lower):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from fddc_jax import rules
@@ -100,8 +101,9 @@ def path_of(problem: data.Problem, model: Model, satellite: data.SatelliteSpec) 
 
 
 def _flown(model: Model, state: ArrayLike) -> GuessPath:
-    def states(times: np.ndarray) -> ArrayLike:
-        return states_at(model, [0.0], [state], times) if times.any() else np.asarray(state)[None]
+    def states(times: np.ndarray) -> Array | np.ndarray:
+        start = np.asarray(state)[None]
+        return states_at(model, [0.0], start, times) if times.any() else start
 
     return GuessPath(states)
 
@@ -144,7 +146,7 @@ def _from_family(
         phase = next((phase for phase in wanted if phase is not None), 0.0)
         rotating = functools.partial(torus.states, phase=phase - frequency * lead)
 
-    def states(times: np.ndarray) -> ArrayLike:
+    def states(times: np.ndarray) -> Array | np.ndarray:
         return convert(model, rotating(times + lead), "rotating", "model", times)
 
     return GuessPath(states, orbit.period, orbit.stability_index)
@@ -164,7 +166,7 @@ def _from_lissajous(
         if signal in phases and phases[signal] is None:
             phases[signal] = mode.phase
 
-    def states(times: np.ndarray) -> ArrayLike:
+    def states(times: np.ndarray) -> Array | np.ndarray:
         rotating = orbit.states(times, phases["x"] or 0.0, phases["z"] or 0.0)
         return convert(model, rotating, "rotating", "model", times)
 
@@ -197,7 +199,7 @@ def _from_result(
         shift = (problem.model.epoch_et - earlier.model.epoch_et) / earlier.constants.time_s
         shift = shift if 0 <= shift < earlier.span else 0.0
 
-    def states(times: np.ndarray) -> ArrayLike:
+    def states(times: np.ndarray) -> Array | np.ndarray:
         then = times + shift
         if len(saved.times) > 1 and then[-1] > earlier.span / _A_SAMPLE:
             raise InputError(
@@ -239,7 +241,7 @@ def _from_file(problem: data.Problem, model: Model, guess: data.TrajectoryGuess)
         source = build_model(dataclasses.replace(problem, model=dated))
     assert isinstance(source, EphemerisModel)
 
-    def states(times: np.ndarray) -> ArrayLike:
+    def states(times: np.ndarray) -> Array | np.ndarray:
         ets = epoch + times * constants.time_s
         if ets[0] < trajectory.start_et - 1e-3 or ets[-1] > trajectory.stop_et + 1e-3:
             raise InputError(

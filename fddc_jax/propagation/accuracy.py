@@ -1,7 +1,7 @@
 """How many steps a sample gets."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +9,10 @@ from jax.typing import ArrayLike
 
 from fddc_jax import frames
 from fddc_jax.constants import YEAR
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.force_model import is_sum_of_forces
 from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.arrays import Number, PerLane
 from fddc_jax.propagation.lanes import across_lanes
 from fddc_jax.propagation.terms import squared_norm
 
@@ -22,10 +24,10 @@ SLACK = 1.25  # a sample is flown again only if it needed this many times the st
 class Accuracy(NamedTuple):
     """How finely to integrate. All fields are traced, so changing them compiles nothing."""
 
-    tolerance: Any = 1e-13  # on the solver's estimate of a step's relative error
-    refinement: Any = 1.0  # multiplies the step counts that the tolerance gives
-    core: Any = 0.0  # a flight that comes this near the Moon's centre is given up, as NaN
-    minimum: Any = 1.0  # steps a sample
+    tolerance: Number = 1e-13  # on the solver's estimate of a step's relative error
+    refinement: Number = 1.0  # multiplies the step counts that the tolerance gives
+    core: Number = 0.0  # a flight that comes this near the Moon's centre is given up, as NaN
+    minimum: Number = 1.0  # steps a sample
 
 
 def tolerance_for(
@@ -45,7 +47,9 @@ def tolerance_for(
 
 def about_moon(model: Model, time: ArrayLike, state: jax.Array) -> jax.Array:
     """The state relative to the Moon, in inertial axes."""
-    return frames.rotating_to_inertial(model._axes(time), model.mu, model.to_rotating(time, state))
+    return frames.rotating_to_inertial(
+        interface.axes(model, time), model.mu, model.to_rotating(time, state)
+    )
 
 
 def plan(steps: jax.Array, need: jax.Array, previous_need: jax.Array) -> jax.Array:
@@ -63,11 +67,13 @@ def rounded_up(steps: jax.Array) -> jax.Array:
     return jnp.where(steps <= 0.5, 0.5, jnp.ceil(steps))
 
 
-def fewest_steps(model: Model, time: Any, state: jax.Array, interval: Any, minimum: Any) -> Any:
+def fewest_steps(
+    model: Model, time: PerLane, state: jax.Array, interval: PerLane, minimum: Number
+) -> Number:
     """For one sample. A half is only a guess at what is faster: the error estimate decides."""
     if not is_sum_of_forces(model):
         return minimum
-    shortest = rounded_up(jnp.abs(interval) / model._longest_step())
+    shortest = rounded_up(jnp.abs(interval) / interface.longest_step(model))
     rate = across_lanes(functools.partial(_perilune_rate, model), state.ndim > 1)
     gentle = 2 * interval * rate(jnp.broadcast_to(time, state.shape[1:]), state) < _WIDEST_TURN
     return jnp.maximum(jnp.where(gentle & (minimum <= 1), 0.5, minimum), shortest)

@@ -1,30 +1,34 @@
 """From one sample to the next, in a given number of steps of the method that suits the model."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.force_model import is_sum_of_forces
 from fddc_jax.dynamics.model import Model
+from fddc_jax.propagation.arrays import Number, PerLane, State, Y
 from fddc_jax.propagation.dop853 import Dop853
 from fddc_jax.propagation.lanes import across_lanes
 from fddc_jax.propagation.nystrom import Nystrom
 from fddc_jax.propagation.terms import ModelTerm, squared_norm, state_of
 
 
-class SampleStep(NamedTuple):
+class SampleStep(NamedTuple, Generic[Y]):
     """What one pass from a sample to the next leaves behind."""
 
-    y: Any
-    halfway: Any  # through the last step, if asked for
-    rounding: Any
+    y: Y
+    halfway: Y  # through the last step, if asked for
+    rounding: State | None
     error: jax.Array
     nearest_squared: jax.Array
 
 
-def sample_times(origin: Any, interval: Any, last: Any, *numbers: Any) -> list[jax.Array]:
+def sample_times(
+    origin: PerLane, interval: PerLane, last: PerLane, *numbers: Number
+) -> list[jax.Array]:
     """The clock stands still from the sample `last` on."""
     return [origin + jnp.minimum(number, last) * interval for number in numbers]
 
@@ -34,10 +38,10 @@ def cross_sample(
     start: jax.Array,
     stop: jax.Array,
     steps: jax.Array,
-    y: Any,
-    rounding: Any,
+    y: Y,
+    rounding: State | None,
     halfway: jax.Array,
-) -> SampleStep:
+) -> SampleStep[Y]:
     """Take `steps` equal steps. A lane that needs fewer than another idles in steps of zero."""
     solver = Nystrom(halfway) if is_sum_of_forces(term.model) else Dop853()
     size = (stop - start) / jnp.maximum(steps, 1)
@@ -45,7 +49,7 @@ def cross_sample(
     def node(index: jax.Array) -> jax.Array:
         return jnp.where(index < steps, start + index * size, stop)
 
-    def step(index: jax.Array, so_far: SampleStep) -> SampleStep:
+    def step(index: jax.Array, so_far: SampleStep[Y]) -> SampleStep[Y]:
         t0, t1 = node(index), node(index + 1)
         y, error, dense, rounding, _ = solver.step(
             term, t0, t1, so_far.y, None, so_far.rounding, False
@@ -62,9 +66,11 @@ def cross_sample(
     return jax.lax.fori_loop(0, jnp.max(steps).astype(int), step, first)
 
 
-def _least_squared_distance(model: Model, t0: Any, t1: Any, before: Any, after: Any) -> jax.Array:
+def _least_squared_distance(
+    model: Model, t0: PerLane, t1: PerLane, before: State, after: State
+) -> jax.Array:
     """From the Moon's centre, during a step. `Nystrom`'s can pass right over a perilune."""
-    moon_offset = across_lanes(model._moon_offset, after.ndim > 1)
+    moon_offset = across_lanes(functools.partial(interface.secondary_offset, model), after.ndim > 1)
     offset = moon_offset(t1, after)
     if not is_sum_of_forces(model):
         return squared_norm(offset)

@@ -3,13 +3,17 @@
 import functools
 from typing import Any
 
-import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
+from fddc_jax.propagation.arrays import State, Time, Y
 from fddc_jax.propagation.terms import (
+    SUCCESSFUL,
     Method,
+    ModelTerm,
+    Stepped,
     add_change,
     combine,
     run_stages,
@@ -26,15 +30,22 @@ def tableau() -> Any:
 
 
 class Dop853(Method):
-    def order(self, terms: Any) -> int:
+    def order(self, terms: ModelTerm) -> int:
         return 8
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
+        self,
+        terms: ModelTerm,
+        t0: Time,
+        t1: Time,
+        y0: Y,
+        args: None,
+        solver_state: State | None,
+        made_jump: ArrayLike,
+    ) -> Stepped[Y]:
         size = terms.contr(t0, t1)
 
-        def stage_input(weights: np.ndarray, rates: Any) -> Any:
+        def stage_input(weights: np.ndarray, rates: Y) -> Y:
             return jax.tree.map(lambda leaf, k: leaf + size * combine(weights, k), y0, rates)
 
         rates = run_stages(
@@ -45,7 +56,7 @@ class Dop853(Method):
         change = jax.tree.map(lambda k: size * combine(tableau().B, k), rates)
         y1, carried = add_change(y0, change, solver_state)
         error = _relative_error(state_of(rates))
-        return y1, error, {"y0": y0, "y1": y1}, carried, diffrax.RESULTS.successful
+        return y1, error, {"y0": y0, "y1": y1}, carried, SUCCESSFUL
 
 
 def _relative_error(rates: jax.Array) -> jax.Array:

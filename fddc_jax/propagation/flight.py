@@ -1,18 +1,25 @@
 """Flights of one or many segments, and their derivatives."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
+from jaxtyping import Array, PyTree
 
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import Accuracy
+from fddc_jax.propagation.arrays import Number, State
 from fddc_jax.propagation.dop853 import tableau
 from fddc_jax.propagation.lanes import in_blocks
 from fddc_jax.propagation.stepping import Flight, integrate
-from fddc_jax.propagation.tangents import Crossings, parameter_pushes
+from fddc_jax.propagation.tangents import Bounds, Crossings, parameter_pushes
+
+_Clock: TypeAlias = Sequence[Array]  # the samples' interval, and the time of sample zero
+_Inputs: TypeAlias = tuple[tuple[Model, Array, Array], Array]  # (model, *clock), and the states
 
 
 def fly(
@@ -36,16 +43,20 @@ def fly(
 
 
 @eqx.filter_custom_jvp
-def _fly(inputs: Any, bounds: jax.Array, accuracy: Accuracy, length: int) -> Flight:
+def _fly(inputs: _Inputs, bounds: jax.Array, accuracy: Accuracy, length: int) -> Flight:
     (model, *clock), states = inputs
     arrays, static = eqx.partition(model, eqx.is_array)
 
     @jax.custom_batching.custom_vmap
-    def run(arrays: Any, clock: Any, states: Any, bounds: Any, accuracy: Accuracy) -> Flight:
+    def run(
+        arrays: PyTree[Array], clock: _Clock, states: Array, bounds: Bounds, accuracy: Accuracy
+    ) -> Flight:
         return _side_by_side(eqx.combine(arrays, static), clock, states, bounds, accuracy, length)
 
     @run.def_vmap
-    def run_batch(size: int, batched: Any, arrays: Any, *per_segment: Any) -> Any:
+    def run_batch(
+        size: int, batched: list[PyTree[bool]], arrays: PyTree[Array], *per_segment: PyTree[Array]
+    ) -> tuple[Flight, PyTree[bool]]:
         if any(jax.tree.leaves(batched[0])):
             axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
             flight = jax.vmap(run.fun, axes)(arrays, *per_segment)
@@ -66,14 +77,14 @@ def _fly(inputs: Any, bounds: jax.Array, accuracy: Accuracy, length: int) -> Fli
 
 
 def _side_by_side(
-    model: Model, clock: Any, states: Any, bounds: Any, accuracy: Accuracy, length: int
+    model: Model, clock: _Clock, states: Array, bounds: Bounds, accuracy: Accuracy, length: int
 ) -> Flight:
-    def run(clock: Any, state: Any, bounds: Any, accuracy: Accuracy) -> Flight:
+    def run(clock: _Clock, state: State, bounds: Array, accuracy: Accuracy) -> Flight:
         (first, last), (interval, start) = bounds, clock
         origin = start + first * interval
         return integrate(model, state, origin, interval, length, accuracy, last - first)
 
-    def together(clock: Any, states: Any, bounds: Any, accuracy: Accuracy) -> Flight:
+    def together(clock: _Clock, states: Array, bounds: Bounds, accuracy: Accuracy) -> Flight:
         flight = run(clock, states.T, bounds.T, accuracy)
         return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), flight)
 
@@ -83,7 +94,9 @@ def _side_by_side(
 
 
 @_fly.def_jvp
-def _fly_jvp(primals: Any, tangents: Any) -> Any:
+def _fly_jvp(
+    primals: tuple[_Inputs, Bounds, Accuracy, int], tangents: PyTree[Array | None]
+) -> tuple[Flight, Flight]:
     (parameters, states), bounds, _, _ = primals
     parameters_dot, states_dot = tangents[0]
     flight = _fly(*primals)
@@ -94,7 +107,7 @@ def _fly_jvp(primals: Any, tangents: Any) -> Any:
     return flight, jax.tree.map(lambda _: None, flight)._replace(states=tangent)
 
 
-def slide(model: Model, time: Any, state: jax.Array, lead: jax.Array, steps: int) -> jax.Array:
+def slide(model: Model, time: Number, state: jax.Array, lead: jax.Array, steps: int) -> jax.Array:
     """The state moved `lead` along its own path in the rotating frame, with the clock held.
 
     This turns an orbit's phase without changing its size, which no straight step can do.
@@ -104,12 +117,12 @@ def slide(model: Model, time: Any, state: jax.Array, lead: jax.Array, steps: int
     )
 
 
-def hop(model: Model, time: Any, state: jax.Array, duration: jax.Array, steps: int) -> jax.Array:
+def hop(model: Model, time: Number, state: jax.Array, duration: jax.Array, steps: int) -> jax.Array:
     """A short flight in a fixed number of DOP853's steps, differentiable in either mode.
 
     The stages are rows of a table here, which runs slower than `Dop853` but compiles at once.
     """
-    model, size = model._ready(), duration / steps
+    model, size = interface.ready(model), duration / steps
     weights, nodes = jnp.asarray(tableau().A)[..., None], jnp.asarray(tableau().C)
 
     def step(index: jax.Array, y: jax.Array) -> jax.Array:

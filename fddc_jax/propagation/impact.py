@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import Accuracy
+from fddc_jax.propagation.arrays import Number
 from fddc_jax.propagation.stepping import integrate
 from fddc_jax.propagation.trajectory import moon_radius
 from fddc_jax.runtime.compiled import compiled
@@ -23,7 +24,7 @@ def until_impact(
     start: float,
     interval: float,
     count: int,
-    tolerance: float = _TOLERANCE,
+    tolerance: Number = _TOLERANCE,
 ) -> np.ndarray:
     """The states at `start` and after each of `count` intervals, as far as the surface."""
     accuracy = Accuracy(*map(np.float64, Accuracy(tolerance, core=moon_radius(model))))

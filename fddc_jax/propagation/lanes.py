@@ -1,19 +1,22 @@
 """Many rows side by side. On the last axis they are contiguous, so XLA uses the vector units."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, PyTree
+
+T = TypeVar("T")
 
 LANES = 32  # enough to fill the vector units, few enough that a step stays in the cache
 
 
-def across_lanes(function: Callable[..., Any], lanes: bool) -> Callable[..., Any]:
+def across_lanes(function: Callable[..., T], lanes: bool) -> Callable[..., T]:
     return jax.vmap(function, in_axes=-1, out_axes=-1) if lanes else function
 
 
-def in_blocks(function: Any, rows: Any, lanes: int = LANES) -> Any:
+def in_blocks(function: Callable[..., T], rows: tuple[PyTree[Array], ...], lanes: int = LANES) -> T:
     """Apply a function of many rows to `lanes` rows at a time."""
     count = len(jax.tree.leaves(rows)[0])
     lanes = min(lanes, count)

@@ -4,21 +4,27 @@ Its 17 stages hold accelerations alone, and one step does the work of about thre
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, PyTree
 
-from fddc_jax.dynamics.force_model import small_turn
+from fddc_jax.dynamics import interface
+from fddc_jax.dynamics.force_model import ForceModel, small_turn
 from fddc_jax.dynamics.forces.force import Stages
 from fddc_jax.dynamics.series import row
 from fddc_jax.propagation import nystrom_tableau as tableau
+from fddc_jax.propagation.arrays import AtStages, Motion, State, Time
 from fddc_jax.propagation.shadows import Shading
 from fddc_jax.propagation.terms import (
+    SUCCESSFUL,
     Method,
+    ModelTerm,
+    Stepped,
     VariationalTerm,
     add_change,
     combine,
@@ -35,21 +41,28 @@ _ROUNDING = 1e-14  # an estimate under this counts for less and less
 
 
 class Nystrom(Method):
-    halfway: Any  # also give `y` in the middle of the step; this may be traced
+    halfway: Bool[Array, ""] | bool  # also give `y` in the middle of the step; this may be traced
 
-    def order(self, terms: Any) -> int:
+    def order(self, terms: ModelTerm) -> int:
         return 12
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
-        (model, pressure), size = terms.model._unshaded(), terms.contr(t0, t1)
+        self,
+        terms: Any,
+        t0: Time,
+        t1: Time,
+        y0: PyTree[Array],
+        args: None,
+        solver_state: State | None,
+        made_jump: ArrayLike,
+    ) -> Stepped[PyTree[Array]]:
+        (model, pressure), size = interface.unshaded(terms.model), terms.contr(t0, t1)
         offsets = jnp.expand_dims(tableau.NODES, range(1, size.ndim + 1)) * size
-        bodies = model._bodies(Stages(t0, offsets, settled))
+        bodies = interface.prepare_forces(model, Stages(t0, offsets, settled))
 
         def acceleration(stage: jax.Array, position: jax.Array) -> jax.Array:
             now = jax.tree.map(lambda rows: row(rows, stage, -offsets.ndim), bodies)
-            return model._acceleration(now, position)
+            return interface.acceleration(model, now, position)
 
         starts = [_from_moon(model, state_of(y0))]
         if isinstance(terms, VariationalTerm):
@@ -58,9 +71,9 @@ class Nystrom(Method):
         if pressure is None:
             rates = solve(None)
         else:
-            rates = Shading(pressure, model._places, t0, size).rates(solve, starts)
+            rates = Shading(pressure, model, jnp.asarray(t0), size).rates(solve, starts)
 
-        def change(halfway: bool) -> Any:
+        def change(halfway: bool) -> PyTree[Array]:
             changes = map(functools.partial(_change, model, size, halfway), starts, rates)
             return jax.tree.unflatten(jax.tree.structure(y0), changes)
 
@@ -74,11 +87,16 @@ class Nystrom(Method):
             _relative_error(starts[0][1], rates[0]),
             dense,
             carried,
-            diffrax.RESULTS.successful,
+            SUCCESSFUL,
         )
 
 
-def _rates(size: jax.Array, starts: Any, acceleration: Callable[..., Any], pushes: Any) -> Any:
+def _rates(
+    size: jax.Array,
+    starts: list[Motion],
+    acceleration: Callable[[Array, Array], Array],
+    pushes: list[AtStages] | None,
+) -> list[AtStages]:
     """The stages' accelerations, and their tangents if `starts` has those. `pushes` are added."""
 
     def pushed(which: int, stage: jax.Array, rate: jax.Array) -> jax.Array:
@@ -91,29 +109,35 @@ def _rates(size: jax.Array, starts: Any, acceleration: Callable[..., Any], pushe
         return list(_pulls(size, starts[0], lambda stage, at: (pull(stage, at),)))
     pulls, gradients = _pulls(size, starts[0], _with_gradient(pull))
 
-    def tide(stage: jax.Array, moves: jax.Array) -> Any:
+    def tide(stage: jax.Array, moves: jax.Array) -> tuple[Array]:
         return (pushed(1, stage, _times(row(gradients, stage), moves)),)
 
     return [pulls, *_pulls(size, starts[1], tide)]
 
 
-def _from_moon(model: Any, state: jax.Array) -> jax.Array:
-    if model._frame == "rotating":
+def _from_moon(model: ForceModel, state: jax.Array) -> jax.Array:
+    if interface.is_rotating(model):
         state -= (1 - model.mu) * _unit(0, 6, state.ndim - 1)
     return _held_still(model, state)
 
 
-def _held_still(model: Any, state: jax.Array) -> jax.Array:
+def _held_still(model: ForceModel, state: jax.Array) -> jax.Array:
     """Position and velocity, shaped (2, 3, ...), in the axes that the frame has now."""
     pair = state.reshape(2, 3, *state.shape[1:])
-    return pair + _unit(1, 2, state.ndim) * _spun(pair[:1]) if model._frame == "rotating" else pair
+    return (
+        pair + _unit(1, 2, state.ndim) * _spun(pair[:1]) if interface.is_rotating(model) else pair
+    )
 
 
-def _pulls(size: jax.Array, start: jax.Array, pull: Callable[..., Any]) -> Any:
+def _pulls(
+    size: jax.Array, start: jax.Array, pull: Callable[[Array, Array], tuple[Array, ...]]
+) -> tuple[AtStages, ...]:
     """`pull(stage, position)` at every stage: the acceleration, and whatever it returns beside."""
     position, velocity = start
 
-    def stage_position(node: float, weights: Any, so_far: Any) -> jax.Array:
+    def stage_position(
+        node: float, weights: Sequence[float], so_far: tuple[AtStages, ...]
+    ) -> jax.Array:
         if not weights:
             return position
         # The newest pull comes in last, so that the rest need not wait for it.
@@ -128,10 +152,12 @@ def _pulls(size: jax.Array, start: jax.Array, pull: Callable[..., Any]) -> Any:
     )
 
 
-def _with_gradient(acceleration: Callable[..., jax.Array]) -> Callable[..., Any]:
+def _with_gradient(
+    acceleration: Callable[..., jax.Array],
+) -> Callable[[Array, Array], tuple[Array, Array]]:
     """All six columns of a transition matrix then share each stage's gravity gradient."""
 
-    def both(stage: jax.Array, position: jax.Array) -> Any:
+    def both(stage: jax.Array, position: jax.Array) -> tuple[Array, Array]:
         pull, linear = jax.linearize(functools.partial(acceleration, stage), position)
         axes = jnp.broadcast_to(np.eye(3)[:, :, None], (3, *position.shape))
         return pull, jax.vmap(linear, 1, 1)(axes)
@@ -144,7 +170,7 @@ def _times(matrix: jax.Array, columns: jax.Array) -> Any:
 
 
 def _change(
-    model: Any, size: jax.Array, halfway: bool, start: jax.Array, pulls: jax.Array
+    model: ForceModel, size: jax.Array, halfway: bool, start: jax.Array, pulls: jax.Array
 ) -> jax.Array:
     """Of the state over the step or its first half, in the model's own frame."""
     whole = tableau.POSITION_WEIGHTS, tableau.VELOCITY_WEIGHTS
@@ -154,7 +180,7 @@ def _change(
         lambda _: size * combine(weights[1], pulls),
     ]
     change = run_stages(sums, lambda _, total: total, start[0])  # or XLA would sum at every use
-    if model._frame == "rotating":
+    if interface.is_rotating(model):
         cosine_less_one, sine = small_turn(part * size)
         end, rest = start + change, start.ndim - 2
         change += cosine_less_one * (1 - _unit(2, 3, rest)) * end - sine * _spun(end)

@@ -41,4 +41,5 @@ class Sampling(eqx.Module):
 
     @property
     def step(self) -> Any:
+        """The nondimensional time from one sample to the next: `span / samples`."""
         return self.span / self.samples

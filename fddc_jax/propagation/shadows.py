@@ -8,17 +8,21 @@ taken again with the polynomial that has those moments. The result is smooth in 
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool
 from numpy.polynomial import chebyshev, legendre, polynomial
 
+from fddc_jax.dynamics import interface
+from fddc_jax.dynamics.force_model import ForceModel
 from fddc_jax.dynamics.forces import shadow
-from fddc_jax.dynamics.forces.force import Bodies, Stages, changed, dot
+from fddc_jax.dynamics.forces.force import Bodies, Stages, dot
 from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.series import horner, row
+from fddc_jax.propagation.arrays import AtStages, Motion
 from fddc_jax.propagation.nystrom_tableau import NODES, POSITION_WEIGHTS, VELOCITY_WEIGHTS
 from fddc_jax.runtime.steering import settled
 
@@ -44,18 +48,26 @@ _MISSES = [POSITION_WEIGHTS - _FIRST / 2, VELOCITY_WEIGHTS - _FIRST, _LAST - _FI
 _QUINTIC = np.vstack([_FIRST / 2, np.array([[10, -4, 0.5], [-15, 7, -1], [6, -3, 0.5]]) @ _MISSES])
 
 
+_Pushes: TypeAlias = list[AtStages]
+_Flags: TypeAlias = Bool[Array, "*lanes"] | bool
+_Passes: TypeAlias = tuple[_Flags, bool, _Pushes, list[AtStages]]  # again, first, pushes, rates
+_Lanes: TypeAlias = tuple[_Flags, _Flags, _Pushes]  # those left, any in shadow, the pushes so far
+
+
 class Shading(NamedTuple):
     """One step. `starts` and `rates` are lists: for the state, then for its transition matrix."""
 
     pressure: SolarPressure
-    places: Callable[[Stages], jax.Array]
+    model: ForceModel
     time: jax.Array
     size: jax.Array
 
-    def rates(self, solve: Callable[[Any], Any], starts: list[jax.Array]) -> Any:
+    def rates(
+        self, solve: Callable[[_Pushes], list[AtStages]], starts: list[jax.Array]
+    ) -> list[AtStages]:
         """`solve(pushes)` gives the stages' accelerations in full sun, with `pushes` added."""
 
-        def one_pass(so_far: Any) -> Any:
+        def one_pass(so_far: _Passes) -> _Passes:
             _, is_first, pushes, _ = so_far
             rates = solve(pushes)
             near = is_first & self._may_be_shaded(starts[0], rates[0])
@@ -63,38 +75,41 @@ class Shading(NamedTuple):
             return is_shaded, False, pushes, rates
 
         zeros = [jnp.zeros((len(NODES), *start.shape[1:])) for start in starts]
-        return jax.lax.while_loop(lambda s: s[0], one_pass, (True, True, zeros, zeros))[-1]
+        first: _Passes = True, True, zeros, zeros
+        return jax.lax.while_loop(lambda s: s[0], one_pass, first)[-1]
 
     def _may_be_shaded(self, start: jax.Array, pulls: jax.Array) -> jax.Array:
         position, velocity = start
         end = position + self.size * (velocity + self.size / 6 * (pulls[0] + 2 * pulls[_MIDDLE]))
         ends, bodies = jnp.stack([position, end], 1), self._bodies(np.arange(2.0))
-        clearance, travel = self.pressure._for_each_body(_clearance_and_travel, ends, bodies)
+        clearance, travel = interface.for_each_shadow(
+            self.pressure, _clearance_and_travel, ends, bodies
+        )
         near = jnp.any(clearance < _DETOUR * travel, axis=0)
         return near & self.pressure.shadow & (self.size != 0)
 
-    def _pushes(self, near: jax.Array, starts: Any, rates: Any, pushes: Any) -> Any:
+    def _pushes(
+        self, near: jax.Array, starts: list[Motion], rates: list[AtStages], pushes: _Pushes
+    ) -> tuple[_Flags, _Pushes]:
         """Lane by lane, since few are near a shadow. Also whether any is in one."""
 
-        def next_lane(so_far: Any) -> Any:
+        def next_lane(so_far: _Lanes) -> _Lanes:
             left, is_shaded, pushes = so_far
             lane = jnp.argmax(left) if near.ndim else 0
             take = functools.partial(row, index=lane, axis=-1) if near.ndim else lambda all_: all_
             own = self._replace(time=take(self.time), size=take(self.size))
-            strength, *radii = self.pressure._derived
-            if jnp.ndim(strength):  # each lane has its own
-                pressure = changed(self.pressure, _derived=(take(strength), *radii))
-                own = own._replace(pressure=pressure)
+            own = own._replace(pressure=interface.pressure_of_lane(self.pressure, take))
             new = own._push_and_tangents(*jax.tree.map(take, (starts, rates)))
             is_shaded |= jnp.any(new[0] != 0)
             if not near.ndim:
                 return False, is_shaded, new
             put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=lane, axis=-1)
-            return left & (jnp.arange(len(left)) != lane), is_shaded, jax.tree.map(put, pushes, new)
+            return left & (jnp.arange(len(near)) != lane), is_shaded, jax.tree.map(put, pushes, new)
 
-        return jax.lax.while_loop(lambda s: jnp.any(s[0]), next_lane, (near, False, pushes))[1:]
+        first: _Lanes = near, False, pushes
+        return jax.lax.while_loop(lambda s: jnp.any(s[0]), next_lane, first)[1:]
 
-    def _push_and_tangents(self, starts: Any, rates: Any) -> list[jax.Array]:
+    def _push_and_tangents(self, starts: list[Motion], rates: list[AtStages]) -> list[jax.Array]:
         paths = [self._path(*pair) for pair in zip(starts, rates, strict=True)]
         if len(paths) == 1:
             return [self._push(paths[0])]
@@ -110,32 +125,35 @@ class Shading(NamedTuple):
         """What the shadows take away, smoothed, at each stage."""
         edges = _roots(jax.lax.stop_gradient(self._edges(path)))
 
-        def next_piece(so_far: Any) -> Any:
+        def next_piece(so_far: tuple[Array, Array]) -> tuple[Array, Array]:
             begin, moments = so_far
             end = jnp.min(jnp.where(edges > begin, edges, 1.0))
             shares = begin + (end - begin) * _POINTS
-            dark = 1 - self.pressure._light(*self._at(path, shares))
+            dark = 1 - interface.sunlight(self.pressure, *self._at(path, shares))
             weights = horner(_LEGENDRE[..., None], shares) * (end - begin) * _WEIGHTS
             return end, moments + jnp.sum(weights * settled(dark), axis=1)
 
         first = jnp.zeros(()), jnp.zeros(_DEGREE + 1)
         moments = jax.lax.while_loop(lambda s: s[0] < 1, next_piece, first)[1]
-        return -(_times(_AT_STAGES, moments) * self.pressure._in_full_sun(*self._at(path, NODES))).T
+        darkness = _times(_AT_STAGES, moments)
+        return -(darkness * interface.push_in_full_sun(self.pressure, *self._at(path, NODES))).T
 
     def _edges(self, path: jax.Array) -> jax.Array:
         """Polynomials, one for each edge of each shadow, that are negative within it."""
-        values = self.pressure._for_each_body(shadow.edges, *self._at(path, _PROBES))
+        values = interface.for_each_shadow(self.pressure, shadow.edges, *self._at(path, _PROBES))
         return _times(_THROUGH_PROBES, settled(values).reshape(-1, len(_PROBES)).T)
 
-    def _at(self, path: jax.Array, shares: Any) -> tuple[jax.Array, Bodies]:
+    def _at(self, path: jax.Array, shares: Array | np.ndarray) -> tuple[jax.Array, Bodies]:
         return settled(horner(path[..., None], shares)), self._bodies(shares)
 
-    def _bodies(self, shares: Any) -> Bodies:
+    def _bodies(self, shares: Array | np.ndarray) -> Bodies:
         offsets = shares.reshape(-1, *[1] * self.size.ndim) * self.size
-        return Bodies(None, self.places(Stages(self.time, offsets, settled)))
+        return Bodies(None, interface.places(self.model, Stages(self.time, offsets, settled)))
 
 
-def _clearance_and_travel(sun: jax.Array, sun_radius: Any, body: jax.Array, radius: Any) -> Any:
+def _clearance_and_travel(
+    sun: jax.Array, sun_radius: float, body: jax.Array, radius: np.ndarray
+) -> tuple[Array, Array]:
     """The sum of both ends' clearances, and how far the step moves relative to the shadow."""
     chord, turn = body[:, :, 1] - body[:, :, 0], (sun - body)[:, :, 1] - (sun - body)[:, :, 0]
     sweep = dot(turn, turn) * (dot(body, body) / dot(sun, sun))[:, 0]
@@ -152,8 +170,8 @@ def _roots(powers: jax.Array) -> jax.Array:
     return jnp.where((horner(powers, lowest) < 0) & (horner(powers, ends) > 0), roots, 1.0)
 
 
-def _bisect(holds: Callable[[jax.Array], jax.Array], inside: Any, outside: Any) -> jax.Array:
-    def halve(_: Any, bracket: Any) -> Any:
+def _bisect(holds: Callable[[jax.Array], jax.Array], inside: Array, outside: Array) -> jax.Array:
+    def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         inside, width = bracket[0], bracket[1] / 2
         return jnp.where(holds(inside + width), inside + width, inside), width
 

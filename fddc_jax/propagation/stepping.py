@@ -1,10 +1,11 @@
 """diffrax from sample to sample, in as many equal steps as the error estimate asks for."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import diffrax
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.accuracy import (
@@ -15,9 +16,13 @@ from fddc_jax.propagation.accuracy import (
     plan,
     rounded_up,
 )
+from fddc_jax.propagation.arrays import PerLane, State, Time
 from fddc_jax.propagation.crossing import SampleStep, cross_sample, sample_times
-from fddc_jax.propagation.terms import ModelTerm
+from fddc_jax.propagation.terms import SUCCESSFUL, ModelTerm
 from fddc_jax.runtime.steering import rarely
+
+_Counted: TypeAlias = tuple[State, PerLane]  # a sample, and the number of steps that reach it
+_Grid: TypeAlias = tuple[PerLane, PerLane, PerLane, Accuracy]  # origin, interval, last sample
 
 
 class Flight(NamedTuple):
@@ -29,7 +34,7 @@ class Flight(NamedTuple):
 
 class _Memory(NamedTuple):
     state: jax.Array  # where the last step ended
-    rounding: jax.Array
+    rounding: State | None
     ahead: jax.Array  # that is one sample further on
     steps: jax.Array  # planned for the next sample, before refinement; a half spans two samples
     need: jax.Array  # the fractional count that would just have met the tolerance
@@ -37,13 +42,15 @@ class _Memory(NamedTuple):
     farthest_squared: jax.Array
 
 
-class _Attempt(NamedTuple):
+class _Pass(NamedTuple):
+    """Over one sample. It is made again if its steps were too few."""
+
     again: jax.Array
     rehearsed: jax.Array
     planned: jax.Array
     steps: jax.Array
     need: jax.Array
-    crossing: SampleStep
+    crossing: SampleStep[State]
 
 
 class _SampleStepper(diffrax.AbstractSolver):
@@ -55,19 +62,29 @@ class _SampleStepper(diffrax.AbstractSolver):
     term_structure: ClassVar = diffrax.AbstractTerm
     interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> _Memory:
+    def init(
+        self, terms: diffrax.AbstractTerm, t0: Time, t1: Time, y0: _Counted, args: _Grid
+    ) -> _Memory:
         state, one = y0
         zero, never = 0 * one, jnp.inf * one
         return _Memory(state, 0 * state, one < 0, one / 2, never, never, zero)
 
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+    def func(self, terms: diffrax.AbstractTerm, t0: Time, y0: _Counted, args: _Grid) -> _Counted:
         return terms.vf(t0, y0, args)
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
+        self,
+        terms: Any,
+        t0: Time,
+        t1: Time,
+        y0: _Counted,
+        args: _Grid,
+        solver_state: _Memory,
+        made_jump: ArrayLike,
+    ) -> tuple[_Counted, None, dict[str, _Counted], _Memory, diffrax.RESULTS]:
         origin, interval, last, accuracy = args
         term, memory = terms.term.inner, solver_state
+        t0, t1 = jnp.asarray(t0), jnp.asarray(t1)
         # On a much refined grid the estimate is mostly rounding, so a plain pass makes the plan.
         rehearses = accuracy.refinement > 2
         # Pairs begin at even samples, so that all lanes rest at the same time.
@@ -76,7 +93,7 @@ class _SampleStepper(diffrax.AbstractSolver):
         halves = pairs | ((accuracy.refinement > 1) & ~rehearses)
         fewest = jnp.where(halves, accuracy.minimum, jnp.ceil(accuracy.minimum))
 
-        def attempt(before: _Attempt) -> _Attempt:
+        def next_pass(before: _Pass) -> _Pass:
             planned = jnp.maximum(before.planned, fewest)
             rehearsal = rehearses & ~before.rehearsed
             steps = rounded_up(planned * jnp.where(rehearsal, 1.0, accuracy.refinement))
@@ -91,12 +108,12 @@ class _SampleStepper(diffrax.AbstractSolver):
             short = (need > SLACK * planned) & (planned < MAX_STEPS_PER_SAMPLE)
             more = jnp.minimum(jnp.ceil(jnp.minimum(need, 8 * planned)), MAX_STEPS_PER_SAMPLE)
             planned, again = jnp.where(short, more, planned), jnp.any(short | rehearsal)
-            return _Attempt(again, rehearses & ~short, planned, steps, need, crossing)
+            return _Pass(again, rehearses & ~short, planned, steps, need, crossing)
 
         half = jnp.full(memory.steps.shape, 0.5)
         blank = SampleStep(memory.state, memory.state, memory.rounding, half, jnp.inf * half)
-        first = _Attempt(~jnp.all(memory.ahead), half < 0, memory.steps, half, memory.need, blank)
-        *_, planned, steps, need, crossing = jax.lax.while_loop(lambda a: a.again, attempt, first)
+        first = _Pass(~jnp.all(memory.ahead), half < 0, memory.steps, half, memory.need, blank)
+        *_, planned, steps, need, crossing = jax.lax.while_loop(lambda p: p.again, next_pass, first)
         alive = (need <= SLACK * planned) & (crossing.nearest_squared > accuracy.core**2)
         following = jnp.where(alive, plan(planned, need, memory.need), 1.0)
         following = jnp.where(memory.ahead, memory.steps, jnp.maximum(following, accuracy.minimum))
@@ -118,7 +135,7 @@ class _SampleStepper(diffrax.AbstractSolver):
             jnp.fmin(memory.nearest_squared, crossing.nearest_squared),
             jnp.fmax(memory.farthest_squared, reached),
         )
-        return y1, None, {"y0": y0, "y1": y1}, memory, diffrax.RESULTS.successful
+        return y1, None, {"y0": y0, "y1": y1}, memory, SUCCESSFUL
 
 
 class _CountingTerm(diffrax.AbstractTerm):
@@ -126,14 +143,14 @@ class _CountingTerm(diffrax.AbstractTerm):
 
     inner: ModelTerm
 
-    def vf(self, t: Any, y: Any, args: Any) -> Any:
+    def vf(self, t: Time, y: _Counted, args: _Grid) -> _Counted:
         origin, interval, *_ = args
         return self.inner.vf(origin + t * interval, y[0], None), jnp.zeros_like(y[1])
 
-    def contr(self, t0: Any, t1: Any, **kwargs: Any) -> Any:
+    def contr(self, t0: Time, t1: Time, **kwargs: object) -> Time:
         return t1 - t0
 
-    def prod(self, vf: Any, control: Any) -> Any:
+    def prod(self, vf: _Counted, control: PerLane) -> _Counted:
         return self.inner.prod(vf, control)
 
 
@@ -184,11 +201,15 @@ def integrate(
 class _EverySample(diffrax.AbstractStepSizeController):
     """Steps of exactly one, which `ConstantStepSize` would round."""
 
-    def wrap(self, direction: Any) -> "_EverySample":
+    def wrap(self, direction: ArrayLike) -> "_EverySample":
         return self
 
-    def init(self, terms: Any, t0: Any, *unused: Any, **more: Any) -> Any:
+    def init(
+        self, terms: diffrax.AbstractTerm, t0: Time, *unused: object, **more: object
+    ) -> tuple[Time, None]:
         return t0 + 1, None
 
-    def adapt_step_size(self, t0: Any, t1: Any, *unused: Any, **more: Any) -> Any:
-        return True, t1, t1 + 1, False, None, diffrax.RESULTS.successful
+    def adapt_step_size(
+        self, t0: Time, t1: Time, *unused: object, **more: object
+    ) -> tuple[bool, Time, Time, bool, None, diffrax.RESULTS]:
+        return True, t1, t1 + 1, False, None, SUCCESSFUL

@@ -12,6 +12,7 @@ from fddc_jax.checks import is_traced
 from fddc_jax.constants import MAX_SAMPLES
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.propagation.arrays import Number
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.propagation.trajectory import Trajectory, check_flight, propagate, states_at
 
@@ -19,11 +20,16 @@ from fddc_jax.propagation.trajectory import Trajectory, check_flight, propagate,
 class StroboscopicMap(Trajectory):
     """A trajectory whose samples are `period` apart: the step to give to `analyze`."""
 
-    period: Any
+    period: Number
 
 
 def stroboscopic_map(
-    model: Model, state: Any, frequency: Any, *, returns: int | None = None, span: Any = None
+    model: Model,
+    state: Any,
+    frequency: Any,
+    *,
+    returns: int | None = None,
+    span: float | None = None,
 ) -> StroboscopicMap:
     """The states at time zero and then once per period, which takes that mode out of the motion.
 
@@ -58,7 +64,7 @@ def stroboscopic_map(
     return StroboscopicMap(**vars(trajectory), period=period)
 
 
-def _period(state: Any, frequency: Any) -> Any:
+def _period(state: Any, frequency: Any) -> Number:
     if isinstance(frequency, str):
         modes = getattr(state, "modes", {})
         if frequency not in modes:
@@ -68,7 +74,7 @@ def _period(state: Any, frequency: Any) -> Any:
     return math.tau / _positive(frequency, "frequency")
 
 
-def _positive(value: Any, name: str) -> Any:
+def _positive(value: Any, name: str) -> Number:
     if is_traced(value):
         return value
     array = np.asarray(value)
@@ -77,7 +83,7 @@ def _positive(value: Any, name: str) -> Any:
     return float(array)
 
 
-def _count(period: Any, returns: Any, span: Any) -> int:
+def _count(period: Number, returns: int | None, span: float | None) -> int:
     if (returns is None) == (span is None):
         raise InputError("Give either returns, the number of points, or span, the time to cover.")
     if is_traced(returns) or (span is not None and is_traced(period, span)):
@@ -94,7 +100,7 @@ def _count(period: Any, returns: Any, span: Any) -> int:
 
 
 def _through_patchpoints(
-    model: Model, points: Any, period: Any, returns: Any, span: Any
+    model: Model, points: Any, period: Number, returns: int | None, span: float | None
 ) -> StroboscopicMap:
     if is_traced(model, points, period):
         raise InputError("A map through patchpoints cannot be traced. Call it outside jit or grad.")

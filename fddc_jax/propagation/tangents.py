@@ -16,10 +16,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.propagation.arrays import Y
 from fddc_jax.propagation.crossing import cross_sample, sample_times
 from fddc_jax.propagation.lanes import in_blocks
 from fddc_jax.propagation.stepping import Flight
@@ -28,6 +29,8 @@ from fddc_jax.propagation.terms import ModelTerm, VariationalTerm
 T = TypeVar("T")
 Parameters: TypeAlias = tuple[Model, *tuple[ArrayLike, ...]]
 Bounds: TypeAlias = Float[Array, "segments 2"]  # sample numbers
+
+Pushes: TypeAlias = Float[Array, "*segments pairs 2 6"]  # see `push_along`
 
 _MAX_PARAMETERS = 256
 _MATRIX_LANES = 16  # a matrix is seven states' worth, and more lanes would leave the cache
@@ -41,7 +44,7 @@ class Crossings(eqx.Module):
     length: int = eqx.field(static=True)
 
     @classmethod
-    def of(cls, parameters: tuple, flight: Flight, bounds: Any) -> "Crossings":
+    def of(cls, parameters: tuple, flight: Flight, bounds: Bounds) -> "Crossings":
         """`parameters` are the model, the samples' interval and, if it is not zero, their start."""
         return cls.join([cls.share(parameters, flight, bounds, 0, 1)])
 
@@ -67,7 +70,7 @@ class Crossings(eqx.Module):
         transitions = jnp.concatenate([share.transitions for share in shares])
         return cls(transitions, shares[0].places, shares[0].length)
 
-    def carry(self, states_dot: jax.Array, pushes: Any = None) -> jax.Array:
+    def carry(self, states_dot: jax.Array, pushes: Pushes | None = None) -> jax.Array:
         """How all the samples move with each segment's first state."""
         return jax.lax.map(
             lambda segment: _chain(self.transitions, *segment), (states_dot, self.places, pushes)
@@ -79,7 +82,7 @@ class Crossings(eqx.Module):
         Also gives the transition matrix of each whole segment.
         """
 
-        def advance(so_far: jax.Array, pair: Any) -> Any:
+        def advance(so_far: jax.Array, pair: tuple[Array, Array]) -> tuple[Array, Array]:
             place, (even, odd) = pair
             middle, end = _times(self.transitions[place], so_far)
             return end, jnp.stack([_times(even, so_far), _times(odd, middle)])
@@ -95,7 +98,7 @@ class Crossings(eqx.Module):
     def over_segments(self) -> jax.Array:
         """The transition matrix of each whole segment."""
 
-        def advance(so_far: jax.Array, place: jax.Array) -> Any:
+        def advance(so_far: jax.Array, place: jax.Array) -> tuple[Array, None]:
             return self.transitions[place, 1] @ so_far, None
 
         return jax.lax.map(lambda places: jax.lax.scan(advance, jnp.eye(6), places)[0], self.places)
@@ -118,18 +121,20 @@ def _by_cost(steps: jax.Array) -> jax.Array:
     )
 
 
-def _pairs(flight: Flight, steps: jax.Array, bounds: jax.Array, which: jax.Array) -> Any:
+def _pairs(
+    flight: Flight, steps: jax.Array, bounds: jax.Array, which: jax.Array
+) -> tuple[Array, Array, Array, Array]:
     """The first state, the place in time and the step counts of some pairs."""
     segment, pair = jnp.divmod(which, steps.shape[1])
     return flight.states[segment, 2 * pair], bounds[segment], 2 * pair, steps[segment, pair]
 
 
-def _cross(term: ModelTerm, clock: list, y: Any, bounds: Any, number: Any, steps: Any) -> Any:
+def _cross(term: ModelTerm, clock: list, y: Y, bounds: Bounds, number: Array, steps: Array) -> Y:
     """`y` at the next two samples, in the steps that the flight took."""
     (first, last), (interval, *start) = bounds.T, clock
     origin = sum(start, first * interval)
 
-    def onward(y: Any, leg: Any) -> Any:
+    def onward(y: Y, leg: tuple[Array, Array]) -> tuple[Y, Y]:
         offset, count = leg
         spans_two = (offset == 0) & (steps[:, 1] == 0)
         here = number + offset
@@ -141,7 +146,7 @@ def _cross(term: ModelTerm, clock: list, y: Any, bounds: Any, number: Any, steps
     return jax.lax.scan(onward, y, (jnp.arange(2), steps.T))[1]
 
 
-def _transitions(parameters: Any, states: jax.Array, *when: jax.Array) -> jax.Array:
+def _transitions(parameters: Parameters, states: jax.Array, *when: jax.Array) -> jax.Array:
     model, *clock = parameters
     identity = jnp.broadcast_to(jnp.eye(6)[:, :, None], (6, 6, len(states)))
     _, transitions = _cross(VariationalTerm(model), clock, (states.T, identity), *when)
@@ -149,7 +154,7 @@ def _transitions(parameters: Any, states: jax.Array, *when: jax.Array) -> jax.Ar
 
 
 def parameter_pushes(
-    parameters: Any, parameters_dot: Any, flight: Flight, bounds: Any
+    parameters: Parameters, parameters_dot: PyTree[Array | None], flight: Flight, bounds: Bounds
 ) -> jax.Array:
     """`push_along`, in a form that reverse mode can transpose."""
     change, unravel = ravel_pytree(parameters_dot)
@@ -160,11 +165,13 @@ def parameter_pushes(
     return jnp.tensordot(change, partials, 1)
 
 
-def push_along(parameters: Any, direction: Any, flight: Flight, bounds: Any) -> jax.Array:
+def push_along(
+    parameters: Parameters, direction: PyTree[Array | None], flight: Flight, bounds: Bounds
+) -> jax.Array:
     """How each pair of samples moves with the parameters, when the one before them is held."""
 
     def pushes(states: jax.Array, *when: jax.Array) -> jax.Array:
-        def ends(parameters: Any) -> jax.Array:
+        def ends(parameters: Parameters) -> jax.Array:
             model, *clock = parameters
             return _cross(ModelTerm(model), clock, states.T, *when)
 
@@ -202,8 +209,10 @@ def _times(rows: jax.Array, matrix: jax.Array) -> Any:
     return sum(rows[..., k, None] * matrix[k] for k in range(6))
 
 
-def _chain(transitions: jax.Array, first: jax.Array, places: jax.Array, pushes: Any) -> jax.Array:
-    def advance(tangent: jax.Array, pair: Any) -> Any:
+def _chain(
+    transitions: jax.Array, first: jax.Array, places: jax.Array, pushes: Pushes | None
+) -> jax.Array:
+    def advance(tangent: jax.Array, pair: tuple[Array, Array | None]) -> tuple[Array, Array]:
         place, push = pair
         moved = _times(transitions[place], tangent[:, None])[..., 0]
         middle, end = moved if push is None else moved + push

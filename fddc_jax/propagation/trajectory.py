@@ -2,16 +2,17 @@
 
 import functools
 import warnings
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpy.typing as npt
 from jax import Array
 from jax.typing import ArrayLike
 
 from fddc_jax.checks import as_array, as_state, is_traced
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.conversion import frame_of
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import DesignWarning, InputError
@@ -34,11 +35,17 @@ _IMPACT = (
 
 
 class Trajectory(eqx.Module):
-    """States in the model's own frame at the sample times.
+    """A flight at its sample times. All is nondimensional.
 
-    `closest_approach` is the least distance from the secondary's centre over all integration
-    steps. It has no derivative. `transitions`, if they were asked for, are shaped (samples, 6, 6):
-    the derivative of each state by the first.
+    Attributes:
+        times: Shaped (samples,). Zero is the model's epoch.
+        states: Shaped (samples, 6): position and velocity, in the model's own frame. That is the
+            rotating frame in the CR3BP, and J2000 in an `EphemerisModel`; see `convert`.
+        closest_approach: The least distance from the secondary's centre over all integration
+            steps. It has no derivative.
+        model: The dynamics that it was flown in.
+        transitions: If they were asked for, shaped (samples, 6, 6): the derivative of each state
+            by the first.
     """
 
     times: jax.Array
@@ -48,7 +55,18 @@ class Trajectory(eqx.Module):
     transitions: jax.Array | None = eqx.field(default=None, kw_only=True)
 
     def signal(self, signal: Signal) -> jax.Array:
-        """Rotating-frame "x", "y" or "z", or the user's `f(state)` or `f(time, state)`."""
+        """One number at each sample, such as `analyze` takes.
+
+        Args:
+            signal: "x", "y" or "z" of the rotating frame, or a function `f(state)` or
+                `f(time, state)` in `jax.numpy`, of one state in the model's own frame.
+
+        Returns:
+            An array shaped (samples,). A coordinate is nondimensional.
+
+        Raises:
+            InputError: If the name is unknown, or the function does not return one number.
+        """
         check_signal(signal)
         return _sample_signal(self.model, signal, self.times, self.states)
 
@@ -91,7 +109,7 @@ def propagate(
     if not is_traced(nearest, model):
         hits = float(nearest) < moon_radius(model)
         impact = [_IMPACT.format(model.constants.secondary_name)] * hits
-        for caution in impact or model._cautions(float(nearest)):
+        for caution in impact or interface.cautions(model, float(nearest)):
             warnings.warn(caution, DesignWarning, stacklevel=2)
     return Trajectory(times, states, nearest, model, transitions=matrices)
 
@@ -121,7 +139,11 @@ def _as_time(start: ArrayLike) -> Array | np.ndarray:
 
 
 def check_flight(
-    model: Model, states: Any, times: Any, sampling: Sampling, start: ArrayLike = 0.0
+    model: Model,
+    states: Array | np.ndarray,
+    times: Array | np.ndarray,
+    sampling: Sampling,
+    start: ArrayLike = 0.0,
 ) -> None:
     """Refuse what can be seen to be wrong before flying. Traced values pass unchecked."""
     if not isinstance(model, Model):
@@ -131,7 +153,7 @@ def check_flight(
     warn_if_slow()
     if not is_traced(sampling, start):
         first = float(np.asarray(start))
-        model._check_times(first, first + sampling.span)
+        interface.check_times(model, first, first + sampling.span)
     if is_traced(model, states, times):
         return
     lowest = float(np.min(_distances(model, np.asarray(times), np.asarray(states)), initial=np.inf))
@@ -150,23 +172,26 @@ def moon_radius(model: Model) -> float:
 def _distances(model: Model, times: np.ndarray, states: np.ndarray) -> np.ndarray:
     """From the secondary's centre. In the common frames that needs no compiling."""
     moon = {"inertial": 0.0, "rotating": 1 - float(np.asarray(model.mu))}.get(frame_of(model).base)
-    if moon is not None and getattr(model, "_moon_share", None) is None:
+    if moon is not None and not interface.is_about_barycentre(model):
         return np.linalg.norm(states[:, :3] - [moon, 0, 0], axis=1)
     with jax.ensure_compile_time_eval():
         return np.asarray(_moon_distances(model, times, states))
 
 
 @compiled
-def _moon_distances(model: Model, times: Any, states: Any) -> jax.Array:
-    return jnp.linalg.norm(jax.vmap(model._moon_offset)(times, states), axis=1)
+def _moon_distances(model: Model, times: Array, states: Array) -> jax.Array:
+    offsets = jax.vmap(functools.partial(interface.secondary_offset, model))(times, states)
+    return jnp.linalg.norm(offsets, axis=1)
 
 
-def states_at(model: Model, patch_times: Any, patch_states: Any, times: Any) -> np.ndarray:
+def states_at(
+    model: Model, patch_times: npt.ArrayLike, patch_states: npt.ArrayLike, times: npt.ArrayLike
+) -> np.ndarray:
     """States at any times, each flown from the patchpoint before it. Not differentiable."""
     patch_times, times = np.asarray(patch_times, float), np.asarray(times, float)
     if times.size == 0:
         return np.zeros((0, 6))
-    model._check_times(float(times.min()), float(times.max()))
+    interface.check_times(model, float(times.min()), float(times.max()))
     segment = np.maximum(np.searchsorted(patch_times, times, side="right") - 1, 0)
     # Fly a uniform grid through each segment, then hop from the node before each time.
     ends = np.append(patch_times[1:], max(times.max(), patch_times[-1]))
@@ -188,7 +213,9 @@ _NODE_SPACING = 0.01  # about an hour
 _HOPS = 4096  # a fixed size, so that any number of times shares one compilation
 
 
-def _hops(model: Model, states: Any, origins: Any, durations: Any) -> np.ndarray:
+def _hops(
+    model: Model, states: np.ndarray, origins: np.ndarray, durations: np.ndarray
+) -> np.ndarray:
     return np.asarray(_grid(model, states, origins, durations, 1))[:, 1]
 
 
@@ -197,7 +224,7 @@ def _padded(column: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _grid(model: Model, states: Any, origins: Any, spacings: Any, length: int) -> jax.Array:
+def _grid(model: Model, states: Array, origins: Array, spacings: Array, length: int) -> jax.Array:
     run = functools.partial(integrate, model, length=length, accuracy=Accuracy())
     if len(states) == 1:
         return run(states[0], origins[0], spacings[0]).states[None]

@@ -20,6 +20,7 @@ from fddc_jax.correction.setup import build
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.correction.state import Run
 from fddc_jax.correction.status import Status
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.model import Model
 from fddc_jax.propagation.sampling import Sampling
 from fddc_jax.run import diagnosis
@@ -53,7 +54,9 @@ def run_batch(
     pressure, starts = pressure_by_row(model, len(states)), np.zeros(1, int)
 
     def model_of(row: int) -> Model:
-        return model._with(jax.tree.map(itemgetter(row), pressure)) if pressure else model
+        if pressure is None:
+            return model
+        return interface.with_force(model, jax.tree.map(itemgetter(row), pressure))
 
     goals = [jax.tree.map(itemgetter(row), target_set) for row in range(len(states))]
     first = build(model_of(0), states[:1], starts, sampling, modes, goals[0], method, options)

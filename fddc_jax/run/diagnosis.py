@@ -42,7 +42,7 @@ def remarks(names: Sequence[str], shooting: Shooting, report: ResultArrays) -> R
     warnings = (*coupling_warnings(names, shooting.target_set), *_warnings(names, shooting, report))
     warnings += tuple(_of_lines(names, shooting, report))
     if np.isfinite(report.nearest) and report.nearest >= moon_radius(shooting.model):
-        warnings += tuple(shooting.model._cautions(float(report.nearest)))
+        warnings += tuple(interface.cautions(shooting.model, float(report.nearest)))
     if report.code == Status.CONVERGED:
         if len(report.states) > 2 and not np.any(shooting.target_set.targeted):
             guess = Patchpoints(shooting.segments.patch_times, shooting.guess)

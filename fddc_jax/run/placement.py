@@ -3,21 +3,27 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from jaxtyping import Array
 
 from fddc_jax import rules
+from fddc_jax.correction.modes import Mode
 from fddc_jax.correction.patchpoints import Patchpoints, patch_times
+from fddc_jax.dynamics import interface
 from fddc_jax.dynamics.conversion import convert
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
+from fddc_jax.io.problem_data import ModeSpec
 from fddc_jax.lines.kinds import is_frozen, main_signal
 from fddc_jax.locks import locked_frequency
 from fddc_jax.propagation.sampling import Sampling
+from fddc_jax.propagation.signals import Signal
 from fddc_jax.propagation.trajectory import states_at
 
-Path = Callable[[np.ndarray], Any]  # from times to states
+Path: TypeAlias = Callable[[np.ndarray], Array | np.ndarray]  # from times to states
+Modes: TypeAlias = Mapping[str, Mode | ModeSpec]
 
 _LONGEST_SEGMENT = 0.6  # time units: a tenth of the two bodies' own period
 _MOST_GROWTH = 4.0  # of an error, over one segment
@@ -30,6 +36,12 @@ _NODES = 16  # of one revolution
 _OUTLINE = 4096  # positions that show a path's region
 
 
+class Periodic(Protocol):
+    @property
+    def period(self) -> float: ...
+    def states(self, times: np.ndarray) -> np.ndarray: ...
+
+
 class MainLine(NamedTuple):
     """The orbit mode of a periodic orbit."""
 
@@ -38,7 +50,7 @@ class MainLine(NamedTuple):
     phase: float
 
     @staticmethod
-    def of(orbit: Any, signal: Any) -> "MainLine":
+    def of(orbit: Periodic, signal: Signal | None) -> "MainLine":
         turn = orbit.states(np.arange(256) * orbit.period / 256)[:, :3]
         lines = np.fft.rfft(turn, axis=0)[1:] / 128
         if signal in rules.SIGNALS:
@@ -56,7 +68,9 @@ def per_revolution(period: float, stability_index: float = 1.0) -> int:
     return math.ceil(max(needed)) | 1
 
 
-def place_along(model: Model, path: Path, period: float, count: int, sampling: Sampling) -> Any:
+def place_along(
+    model: Model, path: Path, period: float, count: int, sampling: Sampling
+) -> Patchpoints:
     """`count` patchpoints a revolution, one of them at apolune."""
     first_turn = np.linspace(0, min(period, sampling.span), 96, endpoint=False)
     apolune = first_turn[np.argmax(np.linalg.norm(about_moon(model, path, first_turn), axis=1))]
@@ -69,7 +83,7 @@ def about_moon(model: Model, path: Path, times: np.ndarray) -> np.ndarray:
     return _rotating(model, path, times)[:, :3] - [1 - float(np.asarray(model.mu)), 0, 0]
 
 
-def target_period(orbit: Any, modes: Mapping[str, Any], forcing: Mapping[str, float]) -> Any:
+def target_period(orbit: Periodic, modes: Modes, forcing: Mapping[str, float]) -> float | None:
     """That at which an orbit of this family has the frequency asked of its main mode, or None."""
     for mode in filter(rules.is_main, modes.values()):
         frequency = mode.frequency
@@ -77,20 +91,25 @@ def target_period(orbit: Any, modes: Mapping[str, Any], forcing: Mapping[str, fl
             is_fixed = frequency.keys() <= forcing.keys()
             frequency = locked_frequency(frequency, forcing) if is_fixed else None
         if frequency is not None:
-            return MainLine.of(orbit, mode.signal).harmonic * math.tau / float(frequency)
+            return (
+                MainLine.of(orbit, mode.signal).harmonic * math.tau / float(np.asarray(frequency))
+            )
     return None
 
 
-def period_of_size(orbit: Any, modes: Mapping[str, Any], member: Callable[..., Any]) -> Any:
+def period_of_size(
+    orbit: Periodic, modes: Modes, member: Callable[[float], Periodic]
+) -> float | None:
     """That at which the family has the amplitude asked of its main mode, if it is far. Or None."""
     for mode in filter(rules.sets_the_size, modes.values()):
         size = MainLine.of(orbit, mode.signal).amplitude
-        if abs(mode.amplitude - size) > _FAR_SIZE * size:
-            return _period_after(mode.amplitude - size, member, mode.signal, orbit.period)
+        growth = float(np.asarray(mode.amplitude)) - size
+        if abs(growth) > _FAR_SIZE * size:
+            return _period_after(growth, member, mode.signal, orbit.period)
     return None
 
 
-def lead(orbit: Any, modes: Mapping[str, Any]) -> float:
+def lead(orbit: Periodic, modes: Modes) -> float:
     """How far along the orbit to start, so that the main mode begins at its target phase."""
     for mode in filter(rules.is_main, modes.values()):
         if mode.phase is not None and not callable(mode.signal):
@@ -104,7 +123,7 @@ def place_again(
     model: Model,
     guess: Patchpoints,
     sampling: Sampling,
-    modes: Mapping[str, Any],
+    modes: Modes,
     frequency: float | None = None,
     growth: float = 0.0,
 ) -> Patchpoints | None:
@@ -121,13 +140,13 @@ def place_again(
         return None
     mu, turn = float(np.asarray(model.mu)), np.arange(_NODES) * period / _NODES
     flown = _rotating(model, path, turn)
-    if is_frozen((flown[:, :3] - [1 - mu, 0, 0]).T, float(model._hill_radius())):
+    if is_frozen((flown[:, :3] - [1 - mu, 0, 0]).T, float(interface.hill_radius(model))):
         return None  # it comes back only as an ellipse does, and its plane turns
     orbit = retimed(mu, flown, period, period, model.constants)
     if np.std(orbit.states(turn)[:, :3] - flown[:, :3]) > _UNLIKE * flown[:, :3].std(axis=0).max():
         return None
     member = partial(retimed, mu, orbit.states(turn), period, constants=model.constants)
-    wanted = target_period(orbit, modes, model._forcing())
+    wanted = target_period(orbit, modes, interface.forcing(model))
     if frequency and not wanted:
         wanted = max(1, round(frequency * period / math.tau)) * math.tau / frequency
     if growth:
@@ -146,7 +165,9 @@ def place_again(
     )
 
 
-def _period_after(growth: float, member: Callable[..., Any], signal: Any, period: float) -> float:
+def _period_after(
+    growth: float, member: Callable[[float], Periodic], signal: Signal | None, period: float
+) -> float:
     """By the secant method, stepping back from the family's end. The last estimate is used."""
 
     @cache

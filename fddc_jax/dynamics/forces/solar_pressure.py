@@ -1,7 +1,7 @@
 """The pressure of sunlight on a sphere."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,10 @@ from fddc_jax.errors import InputError
 
 if TYPE_CHECKING:
     from fddc_jax.dynamics.ephemeris import EphemerisModel
+
+T = TypeVar("T")
+# Of the Sun's place and radius, and a body's, from the spacecraft: see `shadow`.
+ShadowMeasure: TypeAlias = Callable[[Array, float, Array, np.ndarray], T]
 
 PRESSURE_N_M2 = 4.56e-6  # at 1 au
 
@@ -77,6 +81,10 @@ class SolarPressure(Force):
         strength, *radii = self._derived
         return changed(self, _derived=(strength * scale, *radii))
 
+    def _of_lane(self, take: Callable[[Array], Array]) -> "SolarPressure":
+        strength, *radii = self._derived
+        return changed(self, _derived=(take(strength), *radii)) if jnp.ndim(strength) else self
+
     def _prepare(self, bodies: Bodies, stages: Stages) -> Bodies:
         return bodies._replace(time=None)
 
@@ -93,12 +101,7 @@ class SolarPressure(Force):
         past_moon, past_earth = self._for_each_body(shadow.sunlight, position, bodies)
         return past_moon * past_earth
 
-    def _for_each_body(
-        self,
-        measure: Callable[[Array, float, Array, np.ndarray], Array],
-        position: jax.Array,
-        bodies: Bodies,
-    ) -> Array:
+    def _for_each_body(self, measure: ShadowMeasure[T], position: jax.Array, bodies: Bodies) -> T:
         """A function of `shadow`, for the Moon and then the Earth."""
         _, sun_radius, radii = self._derived
         centres = jnp.stack([bodies.moon - position, bodies.earth - position], axis=1)
