@@ -20,7 +20,7 @@ from fddc_jax.spectrum.hann import MAIN_LOBE
 from fddc_jax.spectrum.refiners.base import Located, Refiner, linearize
 from fddc_jax.spectrum.response import turn
 from fddc_jax.spectrum.sums import ByReadings, as_read, by_samples
-from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.transform import Transform
 from fddc_jax.spectrum.window import Window
 
 
@@ -89,17 +89,17 @@ def _spectra(
     bin_width: Real,
     target_set: TargetSet,
     expected: Expected,
-) -> tuple[Table, Floor, PeakHints]:
-    """Each signal's table and floor."""
+) -> tuple[Transform, Floor, PeakHints]:
+    """Each signal's transform and floor."""
     hints = jax.lax.stop_gradient(PeakHints.of(target_set, expected, bin_width))
 
-    def of_signal(row: tuple[Array, Array]) -> tuple[Table, Floor]:
-        table = Table.of(row[0], finder.window)
-        floor = picking.floor(table.amplitudes, finder.deepest_rank, hints, row[1])
-        return table._replace(window=None), Floor.of(table, floor)  # type: ignore[arg-type]
+    def of_signal(row: tuple[Array, Array]) -> tuple[Transform, Floor]:
+        transform = Transform.of(row[0], finder.window)
+        floor = picking.floor(transform.amplitudes, finder.deepest_rank, hints, row[1])
+        return transform._replace(window=None), Floor.of(transform, floor)  # type: ignore[arg-type]
 
-    tables, floors = jax.lax.map(of_signal, (signals, _owners(finder, signals)))
-    return tables, floors, hints
+    transforms, floors = jax.lax.map(of_signal, (signals, _owners(finder, signals)))
+    return transforms, floors, hints
 
 
 @compiled(compiler_options=COLD)
@@ -107,24 +107,24 @@ def _search(
     finder: PeakFinder,
     signals: jax.Array,
     bin_width: Real,
-    tables: Table,
+    transforms: Transform,
     floors: Floor,
     hints: PeakHints,
 ) -> tuple[Measured, Choice]:
-    def of_signal(row: tuple[Table, Floor, Array]) -> Choice:
-        table, floor, own = row
-        table = table._replace(window=finder.window)
+    def of_signal(row: tuple[Transform, Floor, Array]) -> Choice:
+        transform, floor, own = row
+        transform = transform._replace(window=finder.window)
         located = fitting.locate(
-            table, finder.capacity, finder.refiner, floor, own * hints.favoured
+            transform, finder.capacity, finder.refiner, floor, own * hints.favoured
         )
         picks = jax.vmap(picking.pick, (None, 0))(located, hints)
-        readings = table.read(_probes(finder, located, picks), 3)
+        readings = transform.read(_probes(finder, located, picks), 3)
         return Choice(located._replace(leftover=None), picks, readings)
 
     def values_of(own: Choice) -> jax.Array:
         return _values(own.located.unknowns, own.readings, finder.window, bin_width, own.picks)
 
-    choice = jax.lax.map(of_signal, (tables, floors, _owners(finder, signals)))
+    choice = jax.lax.map(of_signal, (transforms, floors, _owners(finder, signals)))
     values = jax.vmap(values_of)(_following(finder, signals, choice))
     own = finder.signal_of_mode, np.arange(len(finder.signal_of_mode))
     values, pick = jax.tree.map(lambda leaf: leaf[own], (values, choice.picks))

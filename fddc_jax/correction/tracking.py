@@ -10,7 +10,7 @@ from fddc_jax.correction.peak_finder import Measured
 from fddc_jax.correction.phasors import to_polar
 from fddc_jax.correction.picking import Expected
 
-_MISPREDICTION = 0.3  # of a predicted change; the trust region aims at the same error
+_MISPREDICTION = 0.3  # of a predicted change; the trust region targets the same error
 _AMPLITUDE_PLAY = 0.2  # of its size, by which a mode may differ without being another
 _SUNKEN = 0.1  # of the guess's size, under which a mode being removed is no longer refined
 _GRAIN = 0.25  # bins

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 PerLane: TypeAlias = Float[Array, "*lanes"]
 Number: TypeAlias = PerLane | float
 Time: TypeAlias = Number | np.ndarray  # as diffrax may give it
-State: TypeAlias = Float[Array, "6 *lanes"]
+State: TypeAlias = Float[Array, "6 ..."]
 WithTransition: TypeAlias = tuple[State, Float[Array, "6 6 ..."]]
 Motion: TypeAlias = Float[Array, "2 3 ..."]  # position and velocity, or their tangents
 AtStages: TypeAlias = Float[Array, "stages ..."]  # a row for each stage of a step

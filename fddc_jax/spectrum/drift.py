@@ -14,7 +14,7 @@ from jax import Array
 from fddc_jax.spectrum.fitting import locate
 from fddc_jax.spectrum.refiners.base import Located, Refiner, amplitude_of
 from fddc_jax.spectrum.refiners.naff import resolution
-from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.transform import Transform
 from fddc_jax.spectrum.uncertainty import Verdict, assess
 from fddc_jax.spectrum.window import Window
 
@@ -45,10 +45,10 @@ def beside_drift(
 
     def refit(state: tuple[Judged, Array]) -> tuple[Judged, Array]:
         degree = state[0].degree + 1
-        table = Table.of(signal, window._replace(degree=degree))
-        located = locate(table, capacity, refiner)
-        verdict = assess(table, located, largest, refiner)
-        drifts, size = _drifts(table.window, located, verdict), amplitude_of(located.unknowns)
+        transform = Transform.of(signal, window._replace(degree=degree))
+        located = locate(transform, capacity, refiner)
+        verdict = assess(transform, located, largest, refiner)
+        drifts, size = _drifts(transform.window, located, verdict), amplitude_of(located.unknowns)
         again = jnp.any(drifts & ~verdict.faint & (_ranks(size) < peaks)) & (degree < highest)
         chosen = (_ranks(jnp.where(drifts, -1, size)) == np.arange(peaks)[:, None]) & ~drifts
         order = jnp.min(jnp.where(chosen, np.arange(capacity), capacity), axis=1)

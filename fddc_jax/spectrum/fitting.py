@@ -15,7 +15,7 @@ from fddc_jax.spectrum.refiners.base import Located, Refiner, Rules, linearize
 from fddc_jax.spectrum.residual import Summits, above_noise, give_way
 from fddc_jax.spectrum.response import INVISIBLE, leakage, leakages, turn
 from fddc_jax.spectrum.sums import Sums
-from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.transform import Transform
 from fddc_jax.spectrum.window import Window
 
 
@@ -36,15 +36,15 @@ class Floor(NamedTuple):
     last: Array  # no higher bin exceeds it
 
     @staticmethod
-    def of(table: Table, amplitude: ArrayLike) -> "Floor":
-        amplitude = jnp.maximum(amplitude, table.rounding)
-        bins = jnp.arange(table.window.bins.size, dtype=float)
-        return Floor(amplitude, jnp.max(jnp.where(table.amplitudes > amplitude, bins, 0)))
+    def of(transform: Transform, amplitude: ArrayLike) -> "Floor":
+        amplitude = jnp.maximum(amplitude, transform.rounding)
+        bins = jnp.arange(transform.window.bins.size, dtype=float)
+        return Floor(amplitude, jnp.max(jnp.where(transform.amplitudes > amplitude, bins, 0)))
 
 
 @jax.jit(static_argnums=(1, 2))
 def locate(
-    table: Table,
+    transform: Transform,
     capacity: int,
     refiner: Refiner,
     floor: Floor | ArrayLike = 0.0,
@@ -56,10 +56,10 @@ def locate(
     """
 
     if not isinstance(floor, Floor):
-        floor = Floor(jnp.maximum(floor, table.rounding), table.window.top)
+        floor = Floor(jnp.maximum(floor, transform.rounding), transform.window.top)
     # Each signal of a batch stops after its own last peak, and its loop stays one kernel.
     search = jax.custom_batching.sequential_vmap(partial(_search, capacity, refiner))
-    return search(*jax.lax.stop_gradient((table, floor, favoured)))
+    return search(*jax.lax.stop_gradient((transform, floor, favoured)))
 
 
 class _Locating(NamedTuple):
@@ -70,27 +70,27 @@ class _Locating(NamedTuple):
 
 
 def _search(
-    capacity: int, refiner: Refiner, table: Table, floor: Floor, favoured: Array | None
+    capacity: int, refiner: Refiner, transform: Transform, floor: Floor, favoured: Array | None
 ) -> Located:
     def add_peak(state: _Locating) -> _Locating:
         leftover = state.located.leftover
         summits = state.summits.revised(leftover, floor.amplitude, *state.changed)
         index = summits.tallest
-        start, distinct = index.astype(float), above_noise(leftover, index, table.window)
+        start, distinct = index.astype(float), above_noise(leftover, index, transform.window)
         if favoured is not None:
             start = give_way(leftover, start, favoured)
-        located = refiner.add_peak(table, state.located, state.slot, start, distinct)
+        located = refiner.add_peak(transform, state.located, state.slot, start, distinct)
         frequency = located.unknowns[:, 0]
         changed = jnp.any(located.unknowns != state.located.unknowns, axis=1)
         ends = jnp.min(jnp.where(changed, frequency, top)), jnp.max(changed * frequency)
-        if table.window.signed:  # a peak near one end reaches the other
+        if transform.window.signed:  # a peak near one end reaches the other
             wraps = (ends[0] < 2 * REACH) | (ends[1] > top - 2 * REACH)
             ends = jnp.where(wraps, 0, ends[0]), jnp.where(wraps, top, ends[1])
         return _Locating(jnp.where(index > 0, state.slot + 1, capacity), located, summits, ends)
 
-    top, nothing = table.window.top, Located.none(table.window, capacity, table.at_bins)
+    top, nothing = transform.window.top, Located.none(transform.window, capacity, transform.at_bins)
     first = _Locating(
-        jnp.int64(0), nothing, Summits.none(table.at_bins), (jnp.zeros(()), floor.last)
+        jnp.int64(0), nothing, Summits.none(transform.at_bins), (jnp.zeros(()), floor.last)
     )
     return jax.lax.while_loop(lambda state: state.slot < capacity, add_peak, first).located
 

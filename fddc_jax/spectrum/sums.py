@@ -21,7 +21,7 @@ _READINGS_AT_ONCE = 16  # fewer would add passes over the samples, and more woul
 
 
 class Sums(NamedTuple):
-    """Reads as a `Table` does, and is differentiable in the signal and the frequency.
+    """Reads as a `Transform` does, and is differentiable in the signal and the frequency.
 
     A signal is one padded column, or has them on a first axis.
     """
@@ -72,7 +72,7 @@ class Sums(NamedTuple):
 
 @jax.custom_jvp
 def as_read(readings: Array, signal: Array, window: Window, at: Array) -> Array:
-    """Readings that a `Table` gave, now with the derivatives that the sums have."""
+    """Readings that a `Transform` gave, now with the derivatives that the sums have."""
     return readings
 
 

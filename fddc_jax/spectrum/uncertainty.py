@@ -20,7 +20,7 @@ from fddc_jax.spectrum.refiners.base import (
     rounding_level,
 )
 from fddc_jax.spectrum.refiners.naff import resolution
-from fddc_jax.spectrum.table import EPSILON, Table
+from fddc_jax.spectrum.transform import EPSILON, Transform
 from fddc_jax.spectrum.window import Window
 
 _NEIGHBOURHOOD = 128  # bins each side, in which noise and unextracted peaks are looked for
@@ -53,9 +53,9 @@ class _Sources(NamedTuple):
     itself: Array
 
 
-def assess(table: Table, fit: Located, largest: Array, refiner: Refiner) -> Verdict:
+def assess(transform: Transform, fit: Located, largest: Array, refiner: Refiner) -> Verdict:
     """`largest` is the size of the signal's largest sample. Columns are judged together."""
-    window, rules = table.window, fit.rules
+    window, rules = transform.window, fit.rules
     frequency, amplitude = fit.unknowns[:, 0], amplitude_of(fit.unknowns)
     bins, leftover = _neighbourhoods(fit, window, _NEIGHBOURHOOD)
     close_by = _noise_level(fit, window, *_neighbourhoods(fit, window, _CLOSE_BY))
@@ -64,7 +64,9 @@ def assess(table: Table, fit: Located, largest: Array, refiner: Refiner) -> Verd
     sources = _sources(fit, amplitude, bins, leftover, sigma)
     apart = _distance(sources.places - frequency[:, None], window)
     in_lobe = (apart < MAIN_LOBE) & ~sources.itself
-    system = linearize(refiner, window, table.read(refiner.probes(frequency, rules), 3), *fit[:2])
+    system = linearize(
+        refiner, window, transform.read(refiner.probes(frequency, rules), 3), *fit[:2]
+    )
     sizes, gains = _gains(fit, system.inverse)
     columns = len(sizes)
 

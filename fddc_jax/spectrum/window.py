@@ -13,11 +13,11 @@ from jaxtyping import Array, Bool, Complex, Float, Int
 
 from fddc_jax.spectrum import hann
 
-# The table is read through the Gaussian exp(-SHARPNESS x^2), x nodes away, over TAPS nodes each
+# A `Transform` is read through the Gaussian exp(-SHARPNESS x^2), x nodes away, over TAPS nodes each
 # side. With 1.6 nodes or more to a bin, these keep aliasing and truncation under rounding.
 SHARPNESS = 0.138
 TAPS = 16
-BLOCK = 2 * TAPS  # the table is a whole number of these
+BLOCK = 2 * TAPS  # a `Transform`'s entries are a whole number of these
 
 
 def padded_size(samples: int) -> int:
@@ -35,7 +35,7 @@ class Window(NamedTuple):
     count: Any  # a float; `tuple.count` rules out a closer type
     weights: Float[Array, " size"]  # they sum to one, and are zero in the padding
     tapered: Float[Array, " size"]  # the weights, with the Gaussian's transform divided out
-    centring: Complex[Array, " nodes"]  # the turn that counts time from mid-span, in the table
+    centring: Complex[Array, " nodes"]  # the turn that counts time from mid-span, at each node
     series: Float[Array, "terms polynomials offsets"]  # see `hann.signed_series`
     polynomials: Float[Array, "polynomials powers"]  # see `hann.trend_polynomials`
     degree: Int[Array, ""]

@@ -9,7 +9,7 @@ from fddc_jax import analyze
 from fddc_jax.spectrum.fitting import components, held_phasors, locate
 from fddc_jax.spectrum.refiners import REFINERS
 from fddc_jax.spectrum.response import turn
-from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.transform import Transform
 from fddc_jax.spectrum.window import Window
 
 TIME = 2 * np.pi * np.arange(1001) / 1001
@@ -22,7 +22,7 @@ def waves(frequency):
 
 
 def fit(signal, window, capacity, refiner, floor=0.0):
-    located = locate(Table.of(signal, window), capacity, refiner, floor)
+    located = locate(Transform.of(signal, window), capacity, refiner, floor)
     return components(signal, window, located, refiner), located
 
 
@@ -95,11 +95,13 @@ def test_phasor_at_a_held_frequency(tones):
     rest -= (components.phasor[0] * np.array([1, -1])) @ waves(components.frequency[0])
 
     @jax.jit
-    def measure(table):
-        first, readings = np.tile(np.arange(4) < 1, (2, 1)), table.read(held, 1)[:, 0]
+    def measure(transform):
+        first, readings = np.tile(np.arange(4) < 1, (2, 1)), transform.read(held, 1)[:, 0]
         return turn(held_phasors(window, located.unknowns, first, held, readings), -held)
 
-    for frequency, found in zip(held, measure(Table.of(window.pad(signal), window)), strict=True):
+    for frequency, found in zip(
+        held, measure(Transform.of(window.pad(signal), window)), strict=True
+    ):
         basis = waves(frequency) * [[1], [-1]]
         expected = np.linalg.solve(basis * WEIGHT @ basis.T, basis * WEIGHT @ rest)
         np.testing.assert_allclose(found, expected, atol=1e-12)

@@ -10,7 +10,7 @@ from fddc_jax.spectrum.implicit import follow
 from fddc_jax.spectrum.residual import Summits, subtract
 from fddc_jax.spectrum.response import leakage
 from fddc_jax.spectrum.sums import Sums
-from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.transform import Transform
 from fddc_jax.spectrum.window import Window, padded_size
 
 
@@ -56,8 +56,8 @@ def test_the_far_tail_follows_the_closed_form():
 
 @jax.jit
 def readings(signal, window, at):
-    table = Table.of(signal, window)
-    return table.at_bins.T, table.read(at, 3), Sums.of(signal, window).read(at, 3)
+    transform = Transform.of(signal, window)
+    return transform.at_bins.T, transform.read(at, 3), Sums.of(signal, window).read(at, 3)
 
 
 @pytest.mark.parametrize("samples", [8, 9, 81, 101, 128, 159, 160])
@@ -74,7 +74,7 @@ def test_every_reading_is_exact_whatever_the_padding_holds(samples):
 
 
 def test_amplitude_spectrum_reads_whole_amplitudes(tones):
-    spectrum = Table.of(padded(tones((40, 0.7, 1.0), mean=50.0)), Window.of(1001)).amplitudes
+    spectrum = Transform.of(padded(tones((40, 0.7, 1.0), mean=50.0)), Window.of(1001)).amplitudes
     expected = np.zeros(len(spectrum))
     expected[38:43] = 0.7 * np.array([1 / 6, 2 / 3, 1, 2 / 3, 1 / 6])
     np.testing.assert_allclose(spectrum, expected, atol=1e-13)
@@ -84,9 +84,9 @@ def test_amplitude_spectrum_reads_whole_amplitudes(tones):
 @pytest.mark.parametrize("frequency", [1.3, 10.6])
 def test_subtracting_a_sinusoid_empties_its_bins(tones, samples, frequency):
     window, middle = Window.of(samples), 1 + np.pi * frequency
-    table = Table.of(padded(tones((frequency, 1.0, 1.0), samples=samples)), window)
+    transform = Transform.of(padded(tones((frequency, 1.0, 1.0), samples=samples)), window)
     peak = np.array([frequency, np.cos(middle), np.sin(middle)])
-    assert np.abs(jax.jit(subtract)(table.at_bins, peak, window)).max() < 1e-14
+    assert np.abs(jax.jit(subtract)(transform.at_bins, peak, window)).max() < 1e-14
 
 
 def test_the_tallest_bin_is_kept_up_to_date():

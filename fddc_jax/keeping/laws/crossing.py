@@ -19,13 +19,13 @@ from fddc_jax.keeping.laws.law import Law
 from fddc_jax.runtime.compiled import COLD, compiled
 
 Miss = Float[Array, "2"]  # at the target perilune: in vx, and in time
-_MOST_SENSITIVITY = 1e6  # of that vx to the burn. Beyond it no estimate is good enough to aim by
+_MOST_SENSITIVITY = 1e6  # of that vx to the burn. Beyond it no estimate is good enough to target
 _MOST_FLIGHTS = 12
 _SOLVED = 1e-3  # of the burn: the last change to it, which is made without being flown
 
 
 class Targets(NamedTuple):
-    node: Int[Array, " nodes"]  # the perilune that each burn aims at
+    node: Int[Array, " nodes"]  # the perilune that each burn targets
     vx: Float[Array, " nodes"]  # the baseline's, there
     slopes: Float[Array, "nodes 2 3"]  # of the miss, by the burn
 

@@ -11,7 +11,7 @@ from jax import Array
 
 from fddc_jax.spectrum.elimination import invert
 from fddc_jax.spectrum.response import combine, leakages
-from fddc_jax.spectrum.table import EPSILON, Table
+from fddc_jax.spectrum.transform import EPSILON, Transform
 from fddc_jax.spectrum.window import Window
 
 
@@ -74,7 +74,7 @@ class Refiner(ABC):
 
     @abstractmethod
     def add_peak(
-        self, table: Table, located: Located, slot: Array, start: Array, distinct: Array
+        self, transform: Transform, located: Located, slot: Array, start: Array, distinct: Array
     ) -> Located:
         """Fill an empty slot with the peak near `start`, or leave it empty if that is 0.
 

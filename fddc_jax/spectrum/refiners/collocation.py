@@ -10,7 +10,7 @@ from fddc_jax.spectrum.refiners.base import Located, Rules, amplitude_of, linear
 from fddc_jax.spectrum.refiners.naff import LAST_STEP, LONGEST_STEP, Naff, climb
 from fddc_jax.spectrum.residual import exchange
 from fddc_jax.spectrum.response import response
-from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.transform import Transform
 from fddc_jax.spectrum.window import Window
 
 _MOST_STEPS = 20
@@ -31,22 +31,24 @@ class Collocation(Naff):
         return jnp.where(rule.collocated & last, beside, naff)
 
     def add_peak(
-        self, table: Table, located: Located, slot: Array, start: Array, distinct: Array
+        self, transform: Transform, located: Located, slot: Array, start: Array, distinct: Array
     ) -> Located:
-        peak, rule = climb(table, located.unknowns, slot, start, distinct)
-        rule = _choose_rule(table.window, located, peak, rule)
+        peak, rule = climb(transform, located.unknowns, slot, start, distinct)
+        rule = _choose_rule(transform.window, located, peak, rule)
         guess, rules = located.insert(slot, peak, rule)
         # A close pair comes apart by a large change. A bump of noise must not split a peak in two.
         leeway = jnp.where(distinct, 4 * jnp.max(jnp.abs(guess[:, 1:])), amplitude_of(peak))
         worth_it = rule.collocated & (amplitude_of(peak) > rounding_level(located.unknowns))
-        refined, solved = self._refine(table, guess, rules, worth_it * leeway)
+        refined, solved = self._refine(transform, guess, rules, worth_it * leeway)
         unknowns = jnp.where(solved, refined, guess)
         collocated = jnp.where(solved, rules.collocated, located.rules.collocated)
-        leftover = exchange(located.leftover, located.unknowns, unknowns, slot + 1, table.window)
+        leftover = exchange(
+            located.leftover, located.unknowns, unknowns, slot + 1, transform.window
+        )
         return Located(unknowns, rules._replace(collocated=collocated), leftover)
 
     def _refine(
-        self, table: Table, guess: Array, rules: Rules, leeway: Array
+        self, transform: Transform, guess: Array, rules: Rules, leeway: Array
     ) -> tuple[Array, Array]:
         """Newton's method on all the conditions. Returns the unknowns, and whether to trust them.
 
@@ -55,14 +57,14 @@ class Collocation(Naff):
 
         def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
             unknowns, _, steps_left = state
-            readings = table.read(self.probes(unknowns[:, 0], rules), 3)
-            values, inverse, *_ = linearize(self, table.window, readings, unknowns, rules)
+            readings = transform.read(self.probes(unknowns[:, 0], rules), 3)
+            values, inverse, *_ = linearize(self, transform.window, readings, unknowns, rules)
             step = -jnp.sum(inverse * values, axis=1).reshape(unknowns.shape)
             amplitude = amplitude_of(unknowns)
             change = jnp.abs(step[:, 0]) * amplitude + amplitude_of(step)
-            settled = jnp.all(change <= LAST_STEP * amplitude + table.rounding)
+            settled = jnp.all(change <= LAST_STEP * amplitude + transform.rounding)
             unknowns += step * jnp.minimum(1, LONGEST_STEP / jnp.max(jnp.abs(step[:, 0])))
-            plausible = _plausible(unknowns, guess, rules, leeway, table.window.top)
+            plausible = _plausible(unknowns, guess, rules, leeway, transform.window.top)
             return unknowns, settled & plausible, (~settled & plausible) * (steps_left - 1)
 
         first: tuple[Array, ...] = (guess, jnp.array(False), (leeway > 0) * _MOST_STEPS)

@@ -10,7 +10,7 @@ from jax import Array
 from fddc_jax.spectrum.refiners.base import Located, Refiner, Rules
 from fddc_jax.spectrum.residual import subtract
 from fddc_jax.spectrum.response import INVISIBLE, combine, leakages, to_rows
-from fddc_jax.spectrum.table import Table
+from fddc_jax.spectrum.transform import Transform
 from fddc_jax.spectrum.window import Window
 
 # Within this many bins of zero or Nyquist, a peak's mirror image would move the plain maximum by
@@ -41,10 +41,10 @@ class Naff(Refiner):
         return jnp.append(jnp.where(invisible, phasor, mismatch), last)
 
     def add_peak(
-        self, table: Table, located: Located, slot: Array, start: Array, distinct: Array
+        self, transform: Transform, located: Located, slot: Array, start: Array, distinct: Array
     ) -> Located:
-        peak, rule = climb(table, located.unknowns, slot, start, distinct)
-        leftover = subtract(located.leftover, peak, table.window)
+        peak, rule = climb(transform, located.unknowns, slot, start, distinct)
+        leftover = subtract(located.leftover, peak, transform.window)
         return Located(*located.insert(slot, peak, rule), leftover)
 
 
@@ -63,14 +63,14 @@ class _Climb(NamedTuple):
 
 
 def climb(
-    table: Table, unknowns: Array, slot: Array, start: Array, distinct: Array
+    transform: Transform, unknowns: Array, slot: Array, start: Array, distinct: Array
 ) -> tuple[Array, Rules]:
     """Newton's method for the maximum near a bin, bisecting when a step would leave the bracket.
 
     Under one bin from an edge a small bump implies a large sinusoid, so only a peak that is
     `distinct` from noise may go there. One that presses on towards Nyquist is tried at Nyquist.
     """
-    window, found = table.window, start > 0
+    window, found = transform.window, start > 0
     near_edge = found & (jnp.minimum(start, window.top - start) < EDGE_BINS)
     from_zero = jnp.where(distinct, _CLOSEST_TO_EDGE * (1 + window.degree), resolution(window))
     margin = from_zero if window.signed else jnp.where(distinct, _CLOSEST_TO_EDGE, 1.0)
@@ -80,7 +80,7 @@ def climb(
 
     def advance(state: _Climb) -> _Climb:
         at = state.at
-        value, shape = _residual_and_shape(table, unknowns, slot, at)
+        value, shape = _residual_and_shape(transform, unknowns, slot, at)
         power, slope, curvature = _log_power(value, jnp.where(near_edge, shape, np.eye(3, 1)))
         low, high = jnp.where(slope > 0, at, state.low), jnp.where(slope > 0, state.high, at)
         step = jnp.where(curvature < 0, -slope / curvature, jnp.sign(slope))
@@ -110,12 +110,12 @@ def climb(
 
 
 def _residual_and_shape(
-    table: Table, unknowns: Array, slot: Array, at: Array
+    transform: Transform, unknowns: Array, slot: Array, at: Array
 ) -> tuple[Array, Array]:
     """The residual's transform, and a unit peak's at its own frequency. Two derivatives of each."""
-    window, own = table.window, jnp.arange(len(unknowns)) == slot
+    window, own = transform.window, jnp.arange(len(unknowns)) == slot
     parts = leakages(window, at, jnp.where(own, at, unknowns[:, 0]), 3)
-    value = table.read(at, 3) - jnp.sum(combine(window, *parts) * unknowns[:, None, 1:], axis=0)
+    value = transform.read(at, 3) - jnp.sum(combine(window, *parts) * unknowns[:, None, 1:], axis=0)
     # As the peak moves, its mirror image recedes twice as fast, and the trend enters squared.
     mirror, trend = parts[1][slot], parts[2]
     squared = np.c_[[1.0, 2, 2]] * trend[0] * trend + np.c_[[0.0, 0, 2]] * trend[1] ** 2

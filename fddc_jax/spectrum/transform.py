@@ -21,7 +21,7 @@ _TAPS = np.arange(-TAPS, TAPS + 1)
 _MOST_BINS = math.ceil(BLOCK / 1.6)  # in a block of nodes
 
 
-class Table(NamedTuple):
+class Transform(NamedTuple):
     """Cheap to read over and over, from zero to the top. It carries no derivative."""
 
     window: Window
@@ -31,13 +31,13 @@ class Table(NamedTuple):
 
     @staticmethod
     @jax.jit
-    def of(signal: Array, window: Window) -> "Table":
+    def of(signal: Array, window: Window) -> "Transform":
         sums = Sums.of(jax.lax.stop_gradient(signal), window)
         entries = _tabulate(jnp.atleast_2d(sums.varying), window)
         # Each degree of the trend adds the rounding of a sum that nearly cancels.
         excursion = jnp.max(jnp.abs(sums.shifted - sums.trend[..., :1]) * window.inside)
         rounding = 16 * EPSILON * excursion * (1 + window.degree)
-        return Table(window, entries, _at_bins(entries, window), rounding)
+        return Transform(window, entries, _at_bins(entries, window), rounding)
 
     @property
     def amplitudes(self) -> Array:
