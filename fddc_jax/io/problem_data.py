@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,10 @@ class GravitySpec:
     order: int
     file: Path | None = None  # None is the bundled GRGM1200A
 
+    def describe(self) -> str:
+        name = self.file.name if self.file else "GRGM1200A"
+        return f"Lunar gravity field {name} to degree {self.degree}, order {self.order}"
+
 
 @dataclasses.dataclass(frozen=True)
 class SolarPressureSpec:
@@ -39,6 +44,20 @@ class SolarPressureSpec:
     mass_kg: float
     reflectivity: float = 1.0
     shadow: bool = True
+
+    def describe(self) -> str:
+        return (
+            f"Solar pressure on {self.area_m2:g} m^2 and {self.mass_kg:g} kg, reflectivity "
+            f"{self.reflectivity:g}, {'with conical' if self.shadow else 'without'} shadows"
+        )
+
+
+_DESCRIPTIONS: dict[str, Callable[..., str]] = {
+    "gravity": GravitySpec.describe,
+    "solar_pressure": SolarPressureSpec.describe,
+    "planets": lambda names: f"Planets as point masses: {', '.join(names).title()}",
+    "earth_j2": lambda _: "The Earth's J2",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,24 +70,18 @@ class ForcesSpec:
     earth_j2: bool = False
 
     def __bool__(self) -> bool:
-        return any(vars(self).values())
+        return bool(self.given())
+
+    def given(self) -> dict[str, object]:
+        """The forces that act, by their keys under [model]."""
+        return {key: value for key, value in vars(self).items() if value}
 
     def describe(self) -> list[str]:
-        """A line for each force."""
-        lines = []
-        if field := self.gravity:
-            name = field.file.name if field.file else "GRGM1200A"
-            lines.append(
-                f"Lunar gravity field {name} to degree {field.degree}, order {field.order}"
-            )
-        if sphere := self.solar_pressure:
-            lines.append(
-                f"Solar pressure on {sphere.area_m2:g} m^2 and {sphere.mass_kg:g} kg, reflectivity "
-                f"{sphere.reflectivity:g}, {'with conical' if sphere.shadow else 'without'} shadows"
-            )
-        if self.planets:
-            lines.append(f"Planets as point masses: {', '.join(self.planets).title()}")
-        return lines + ["The Earth's J2"] * self.earth_j2
+        """A line for each force. One with no wording of its own is shown by its key and value."""
+        return [
+            _DESCRIPTIONS[key](value) if key in _DESCRIPTIONS else f"{key} = {value}"
+            for key, value in self.given().items()
+        ]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The library's objects for a problem's plain data."""
 
 import dataclasses
+import importlib
 import os
 from pathlib import Path
 
@@ -9,10 +10,7 @@ from fddc_jax.correction.options import Options
 from fddc_jax.dynamics.averaged import AveragedModel
 from fddc_jax.dynamics.cr3bp import CR3BP
 from fddc_jax.dynamics.ephemeris import EphemerisModel, Seconds
-from fddc_jax.dynamics.forces.earth_j2 import EarthJ2
 from fddc_jax.dynamics.forces.force import Force
-from fddc_jax.dynamics.forces.gravity import Gravity
-from fddc_jax.dynamics.forces.planets import Planets
 from fddc_jax.dynamics.forces.solar_pressure import SolarPressure
 from fddc_jax.dynamics.model import Model
 from fddc_jax.errors import InputError
@@ -37,14 +35,18 @@ def build_model(problem: Problem, satellite: str | None = None) -> Model:
 
 
 def build_forces(spec: ForcesSpec) -> list[Force]:
-    forces: list[Force] = []
-    if spec.gravity:
-        forces.append(Gravity(**vars(spec.gravity)))
-    if spec.solar_pressure:
-        forces.append(SolarPressure(**vars(spec.solar_pressure)))
-    if spec.planets:
-        forces.append(Planets(*spec.planets))
-    return forces + [EarthJ2()] * spec.earth_j2
+    return [_build_force(key, value) for key, value in spec.given().items()]
+
+
+def _build_force(key: str, value: object) -> Force:
+    """Found by its key: "earth_j2" is the class `EarthJ2` in `dynamics/forces/earth_j2.py`."""
+    module = importlib.import_module(f"fddc_jax.dynamics.forces.{key}")
+    force = getattr(module, key.title().replace("_", ""))
+    if value is True:
+        return force()
+    if dataclasses.is_dataclass(value):
+        return force(**vars(value))
+    return force(*value) if isinstance(value, tuple) else force(value)
 
 
 def own_pressure(problem: Problem, satellite: SatelliteSpec) -> SolarPressure | None:

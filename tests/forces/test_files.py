@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import sys
+import types
 from importlib import resources
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from ephemeris_cache.gravity import field_path
 from fddc_jax.io.force_data import force_data
 from fddc_jax.io.problem_data import ForcesSpec, GravitySpec, SolarPressureSpec
 from fddc_jax.mission.guesses import build_guess
-from fddc_jax.mission.setup import build_model, model_of
+from fddc_jax.mission.setup import build_forces, build_model, model_of
 
 REAL, DRO = (
     (resources.files("fddc_jax") / "examples" / f"{name}.toml").read_text()
@@ -52,6 +54,19 @@ def test_every_force_is_read_and_a_satellite_may_have_its_own_area():
     assert len(problem.forces_of("sat3").describe()) == 4
     gravity, pressure, planets, _ = build_model(problem, "sat3").forces
     assert gravity.sine.shape == (9, 4) and pressure.mass_kg == 20 and len(planets.names) == 2
+
+
+def test_a_new_force_is_built_and_described_from_its_field_alone(monkeypatch):
+    @dataclasses.dataclass(frozen=True)
+    class WithThrust(ForcesSpec):
+        low_thrust: float | None = None
+
+    module = types.SimpleNamespace(LowThrust=lambda size: ("thrust", size))
+    monkeypatch.setitem(sys.modules, "fddc_jax.dynamics.forces.low_thrust", module)
+    spec = WithThrust(earth_j2=True, low_thrust=0.5)
+    assert spec.describe() == ["The Earth's J2", "low_thrust = 0.5"]
+    assert build_forces(spec)[1] == ("thrust", 0.5)
+    assert not WithThrust() and build_forces(WithThrust()) == []
 
 
 def test_a_result_records_its_forces_and_refuses_other_data(tmp_path):
