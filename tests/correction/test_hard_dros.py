@@ -40,3 +40,20 @@ def test_the_orbit_that_set_the_amplitudes_is_found(problem, frequencies):
     found = fddc.solve(fddc.parse_problem(problem + COMMON)).satellite()
     assert found.status == "converged"
     assert [found.modes[name].frequency for name in "CQ"] == pytest.approx(frequencies, abs=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fddc_jax.DesignWarning")
+def test_a_chaotic_dro_keeps_its_phase_as_its_gaps_close():
+    """Beside the Sun's 2:1 resonance. No lines explain its spectrum, so L-NAFF measures it."""
+    problem = """
+    model = { kind = "ephemeris", epoch = "2024-10-19" }
+    sampling = { span = "10 yr" }
+    guess = { family = "dro", period = "15.07 day" }
+    shooting = { kind = "multiple" }
+    modes.C = { kind = "orbit", period = "15.07 day", phase = 1.668 }
+    """
+    found = fddc.solve(fddc.parse_problem(problem)).satellite()
+    assert (found.status, found.modes["C"].measure) == ("converged", "naff")
+    assert found.modes["C"].phase == pytest.approx(1.668, abs=1e-8)
+    assert any("fits no line" in warning for warning in found.warnings)

@@ -7,6 +7,9 @@ import pytest
 from independent import DRO_GUESS, EPOCH
 
 import fddc_jax as fddc
+from fddc_jax.propagation.accuracy import Accuracy
+from fddc_jax.propagation.flight import fly
+from fddc_jax.propagation.tangents import Crossings
 
 SHORT, START = fddc.Sampling(1.5, 15), 3.21
 
@@ -47,3 +50,15 @@ def test_the_start_and_the_span_have_derivatives(case):
 def test_a_bad_start_is_refused(case, start):
     with pytest.raises(fddc.InputError, match=r"start is|model's span"):
         fddc.propagate(*case, SHORT, start=start)
+
+
+def test_matrices_found_in_shares_are_those_of_the_whole(case):
+    """Three shares of eight pairs, so that one is padded."""
+    model, state = case
+    bounds, parameters = np.array([[0.0, 15.0]]), (model, 0.1, START)
+    flight = jax.jit(lambda: fly(model, state[None], bounds, 0.1, 15, Accuracy(), START))()
+    share = jax.jit(lambda number: Crossings.share(parameters, flight, bounds, number, 3))
+    joined = Crossings.join([share(number) for number in range(3)])
+    carried = joined.project(np.broadcast_to(np.eye(6), (1, 15, 6, 6)))[0][0]
+    whole = fddc.propagate(model, state, SHORT, start=START, transitions=True).transitions
+    np.testing.assert_allclose(carried, whole, atol=1e-9)
