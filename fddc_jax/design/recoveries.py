@@ -48,8 +48,11 @@ def correct_and_recover(
             latest = recover(corrector, latest, modes) or latest
     if latest is first or latest.result.converged or isinstance(first.guess, Patchpoints):
         return latest
-    # Where both kinds of shooting fail the first says more, unless the orbit is unstable.
-    return latest if first.result.status == "escape" else first
+    # Where both kinds of shooting fail the first says more, unless the orbit is unstable, or the
+    # second kept to its targets and a resonance held its gaps open.
+    is_held = latest.shooting is not None and latest.shooting.holds_main_mode
+    is_held_open = is_held and Failure.OPEN_GAPS in _failures(latest, may_switch)
+    return latest if first.result.status == "escape" or is_held_open else first
 
 
 def _failures(outcome: Outcome, may_switch: bool) -> Iterator[Failure]:
