@@ -27,6 +27,7 @@ class Comparison(NamedTuple):
     scale: Float[Array, " modes"]  # of a removed mode, to judge what is left by; else zero
     differs: Bool[Array, " modes"]  # for each targeted mode, from its values by the measure in use
     forced: Bool[Array, " modes"]  # what was picked for that mode is a forced line
+    irregular: Bool[Array, " modes"]  # it would differ, but no lines explain the spectrum beside it
 
     @staticmethod
     def none(modes: int, forcing: int) -> "Comparison":
@@ -35,7 +36,7 @@ class Comparison(NamedTuple):
         off = zeros > 0
         lines = Lines(slots, host.zeros((modes, SLOTS, modes + forcing)), slots)
         seen = Survey(zeros, off, ~off, lines, slots, slots > 0, slots, zeros)
-        return Comparison(host.array(False), seen, host.zeros((modes, 3)), zeros, off, off)
+        return Comparison(host.array(False), seen, host.zeros((modes, 3)), zeros, off, off, off)
 
 
 def wanted_of(target_set: TargetSet, modes: Measured, followed: Flag) -> Wanted:

@@ -11,16 +11,11 @@ from fddc_jax.correction.peak_finder import Measured
 from fddc_jax.correction.phasors import to_polar, wrap
 from fddc_jax.correction.shooting import Shooting
 from fddc_jax.dynamics import interface
-from fddc_jax.lines.agreement import (
-    AMPLITUDE_SHARE,
-    IRREGULAR_SHARE,
-    agree,
-    at_forced_frequency,
-    stands_alone,
-)
+from fddc_jax.lines.agreement import AMPLITUDE_SHARE, agree, at_forced_frequency, stands_alone
 from fddc_jax.lines.survey import Survey
 
 _DOUBT = 0.05  # of a mode's size: the most that is put down to such a line, of which it is warned
+_UNEXPLAINED = 0.1  # of what the joint measure changes: a misfit above this makes it no better
 _NEARLY = 0.25  # of a bin, of the amplitude, and of half a turn: about the most that a blend errs
 
 
@@ -40,7 +35,7 @@ def compare(
     needed = only_if(due & ~asked, _may_be_blended, inputs, xp.asarray(due))
     needed |= xp.any(_may_be_forced(shooting, orbit))
     off = last.differs & False
-    skipped = last._replace(made=xp.asarray(False), differs=off, forced=off)
+    skipped = last._replace(made=xp.asarray(False), differs=off, forced=off, irregular=off)
     if not shooting.surveys:  # the run stops here, and goes on in a program that has one
         return skipped._replace(made=needed)
     return only_if(needed, _surveyed, (shooting, stage, guess, orbit, samples), skipped)
@@ -105,9 +100,11 @@ def _surveyed(
     # Beside a line that the span hides, two surveys can each explain the spectrum, and take turns.
     size = xp.maximum(to_polar(values)[:, AMPLITUDE], scale)
     undecidable = orbit.settings.joint & (apart < xp.minimum(survey.counted, _DOUBT * size))
-    # On a chaotic orbit any choice of lines is arbitrary, but L-NAFF's values can be reproduced.
-    irregular = (target_set.rank == 1) & (survey.misfit > IRREGULAR_SHARE * size)
-    undecidable |= irregular & ~orbit.settings.joint
     differs = target_set.targeted & (~agree(modes.values, values, scale) | foreseen) & ~undecidable
+    # On a chaotic orbit any choice of lines is arbitrary, but L-NAFF's values can be reproduced.
+    irregular = differs & (target_set.rank == 1) & (survey.misfit > _UNEXPLAINED * apart)
+    irregular &= xp.logical_not(orbit.settings.joint)
     forced = _may_be_forced(shooting, orbit) & ~survey.free
-    return Comparison(xp.asarray(True), survey, values, scale, differs, forced)
+    return Comparison(
+        xp.asarray(True), survey, values, scale, differs & ~irregular, forced, irregular
+    )

@@ -193,7 +193,8 @@ class Optimiser:
         is_free = parts.slack + parts.burns < _NEGLIGIBLE and not parts.figures
         worth = _PROGRESS * (parts.slack + parts.burns) + _FIGURE_PROGRESS * bool(parts.figures)
         worth += _NEGLIGIBLE / 3 * sum(np.sum(allowed) for allowed in state.may_burn)
-        return is_free or _is_flat(expected, worth) or step.largest < _NEGLIGIBLE**1.5
+        is_flat = _is_flat(expected, worth) or (bool(parts.figures) and _wanders(expected[:, 0]))
+        return is_free or is_flat or step.largest < _NEGLIGIBLE**1.5
 
     def _next_stage(
         self, state: State, model: LinearModel, step: ConvexStep
@@ -271,6 +272,11 @@ def _is_flat(expected: np.ndarray, worth: float) -> bool:
         if has_tried and abs(merit - now) < worth:
             return True
     return False
+
+
+def _wanders(merits: np.ndarray) -> bool:
+    """A figure of many events is too rough ever to lie flat, but its best stops improving."""
+    return bool(len(merits) and np.argmin(merits) < len(merits) - _PATIENCE)
 
 
 def _falls(residuals: np.ndarray) -> bool:

@@ -12,7 +12,6 @@ from fddc_jax.spectrum.window import Window
 
 AMPLITUDE_SHARE = 0.01
 PHASE_RADIANS = 0.01
-IRREGULAR_SHARE = 0.02  # of a large mode: with more beside it that fits no line, lines are no model
 
 _ON_THE_LINE = 0.03  # bins
 _STRONG = 3.5  # the rarity up to which a forced line may be taken for a mode

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fddc_jax.lines.agreement import AMPLITUDE_SHARE, IRREGULAR_SHARE
+from fddc_jax.lines.agreement import AMPLITUDE_SHARE
 from fddc_jax.lines.combinations import Basis, named, spell
 from fddc_jax.lines.survey import Survey
 
@@ -34,9 +34,7 @@ def unresolved(
                 f"{seen.counted[row]:.0e}), so its values are those of the two together. "
                 f"A span of {years} would separate them."
             )
-        elif (
-            seen.misfit[row] > (IRREGULAR_SHARE if seen.fitted[row] else _LARGE_MISFIT) * sizes[row]
-        ):
+        elif seen.misfit[row] > _LARGE_MISFIT * sizes[row]:
             remarks[name] = (
                 f"Beside mode {name} at {frequency:.6g}, {seen.misfit[row]:.0e} of the spectrum "
                 "fits no line, and its amplitude is as uncertain. The orbit may not be "

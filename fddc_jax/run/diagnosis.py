@@ -116,6 +116,11 @@ def _of_lines(names: Sequence[str], shooting: Shooting, report: ResultArrays) ->
             f"{phase:.4g}."
             + (' Set the refinement to "joint" to target that.' * shooting.names_refiner)
         )
+    for index in np.flatnonzero(comparison.irregular).tolist():
+        yield (
+            f"No steady lines explain the spectrum beside mode {names[index]}, so the orbit may be "
+            "weakly chaotic. Its values are those of the peak, and hold over this span alone."
+        )
     sizes = np.maximum(joint[:, AMPLITUDE], comparison.scale)
     unresolved = lines.unresolved(
         comparison.survey, names, interface.forcing(model), sizes, model.constants.year

@@ -56,4 +56,4 @@ def test_a_chaotic_dro_keeps_its_phase_as_its_gaps_close():
     found = fddc.solve(fddc.parse_problem(problem)).satellite()
     assert (found.status, found.modes["C"].measure) == ("converged", "naff")
     assert found.modes["C"].phase == pytest.approx(1.668, abs=1e-8)
-    assert any("fits no line" in warning for warning in found.warnings)
+    assert any("weakly chaotic" in warning for warning in found.warnings)
