@@ -55,7 +55,7 @@ def test_a_bad_start_is_refused(case, start):
 def test_matrices_found_in_shares_are_those_of_the_whole(case):
     """Three shares of eight pairs, so that one is padded."""
     model, state = case
-    bounds, parameters = np.array([[0.0, 15.0]]), (model, 0.1, START)
+    bounds, parameters = jax.numpy.array([[0.0, 15.0]]), (model, 0.1, START)
     flight = jax.jit(lambda: fly(model, state[None], bounds, 0.1, 15, Accuracy(), START))()
     share = jax.jit(lambda number: Crossings.share(parameters, flight, bounds, number, 3))
     joined = Crossings.join([share(number) for number in range(3)])
