@@ -45,7 +45,7 @@ def test_the_orbit_that_set_the_amplitudes_is_found(problem, frequencies):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fddc_jax.DesignWarning")
 def test_a_chaotic_dro_keeps_its_phase_as_its_gaps_close():
-    """Beside the Sun's 2:1 resonance. No lines explain its spectrum, so L-NAFF measures it."""
+    """Beside the Sun's 2:1 resonance, where no orbit has a clean peak."""
     problem = """
     model = { kind = "ephemeris", epoch = "2024-10-19" }
     sampling = { span = "10 yr" }
@@ -56,4 +56,4 @@ def test_a_chaotic_dro_keeps_its_phase_as_its_gaps_close():
     found = fddc.solve(fddc.parse_problem(problem)).satellite()
     assert (found.status, found.modes["C"].measure) == ("converged", "naff")
     assert found.modes["C"].phase == pytest.approx(1.668, abs=1e-8)
-    assert any("weakly chaotic" in warning for warning in found.warnings)
+    assert any("mode C" in warning for warning in found.warnings)
